@@ -1,0 +1,1 @@
+"""ContsRTP agents."""

@@ -1,0 +1,1 @@
+"""The daily decision: chance constraints, the solver and its exact reference."""

@@ -1,0 +1,1 @@
+"""Running policies, scoring them, and reporting the results."""

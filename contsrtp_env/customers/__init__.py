@@ -1,0 +1,1 @@
+"""Appliances, and how a population of them responds to prices."""

@@ -1,0 +1,1 @@
+"""The data that ships with the package. README.md beside this file gives the credits."""

@@ -1,0 +1,1 @@
+"""The environments, their wrappers and their pictures."""

@@ -1,0 +1,187 @@
+"""The native vector env: many episodes stepped as one batch."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.utils.seeding import np_random
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import ArrayLike, NDArray
+
+from ..arrays import BoolArray, FloatArray, IntArray, Observation
+from ..errors import EpisodeError, InputError, check_choice, check_count
+from ..scenarios.presets import ScenarioLike
+from .env import ContsRTPEnv
+from .inputs import check_options, checked_action, checked_seed, refuse_env_options
+from .world import Episodes, Readings, World
+
+MAX_ENVS = 1_000_000
+
+
+class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
+    """`gym.make_vec("ContsRTP-v0", num_envs=n)`: what `SyncVectorEnv` gives, in one batch.
+
+    It takes the arguments of `ContsRTPEnv`, and any of Gymnasium's three `autoreset_mode`s.
+    `render()` is not offered; use `vectorization_mode="sync"` for pictures.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        scenario: ScenarioLike = "comed38",
+        *,
+        days: int = 365,
+        power_flow: str = "lindistflow",
+        true_theta: ArrayLike | None = None,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **unknown: object,
+    ) -> None:
+        refuse_env_options(unknown, "num_envs", "autoreset_mode")
+        if render_mode is not None:
+            raise InputError(
+                'the native vector env draws no pictures; pass vectorization_mode="sync" to '
+                "gym.make_vec, or leave render_mode out"
+            )
+        if not isinstance(autoreset_mode, AutoresetMode):
+            check_choice("autoreset_mode", autoreset_mode, [mode.value for mode in AutoresetMode])
+        self.num_envs = check_count("num_envs", num_envs, 1, MAX_ENVS)
+        self.metadata = {"render_modes": [], "autoreset_mode": AutoresetMode(autoreset_mode)}
+        single = ContsRTPEnv(scenario, days=days, power_flow=power_flow)
+        self.scenario, self.days, self.layout = single.scenario, single.days, single.layout
+        self.power_flow, self.reward_scale = single.power_flow, single.reward_scale
+        self.single_observation_space = single.observation_space
+        self.single_action_space = single.action_space
+        self.observation_space = batch_space(single.observation_space, self.num_envs)
+        self.action_space = batch_space(single.action_space, self.num_envs)
+        self._world = World(self.scenario, power_flow)
+        self._pinned_theta = self._world.checked_theta(true_theta)
+        self._action_shape = (self.num_envs, len(self.scenario.customer_nodes))
+        self._rngs: list[np.random.Generator] = []
+        self._episodes: Episodes | None = None
+        self._observation: Observation = np.empty(0, dtype=np.float32)
+
+    @property
+    def true_theta(self) -> FloatArray:
+        """Today's hidden θ*, of shape (envs, nodes with customers, slots). For judges only."""
+        return self._running("reading true_theta").theta.copy()
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Reset all envs, or those in `options["reset_mask"]`. Env `i` gets `seed + i`."""
+        check_options("reset option", options, ["true_theta", "reset_mask"])
+        options = options or {}
+        theta = self._world.checked_theta(options.get("true_theta"))
+        seeds, chosen = self._seeds(seed), self._chosen(options.get("reset_mask"))
+        if not self._rngs:
+            self._rngs = [np_random(seed)[0] for seed in seeds]
+        else:
+            for env in np.flatnonzero(chosen):
+                if seeds[env] is not None:
+                    self._rngs[env] = np_random(seeds[env])[0]
+        self._restart(chosen, self._pinned_theta if theta is None else theta)
+        return self._observation.copy(), {}
+
+    def step(
+        self, actions: ArrayLike
+    ) -> tuple[Observation, FloatArray, BoolArray, BoolArray, dict[str, Any]]:
+        ended = self._running("step()").day > self.days
+        indices = checked_action(actions, self._action_shape, len(self.scenario.prices))
+        mode = self.metadata["autoreset_mode"]
+        if ended.any() and mode is AutoresetMode.DISABLED:
+            raise EpisodeError(
+                f"env {ended.argmax()} ended after day {self.days} and autoreset is disabled; "
+                'call reset(options={"reset_mask": ...}) to go on'
+            )
+        reward, info = self._advance(~ended, indices)
+        if ended.any():
+            self._restart(ended, self._pinned_theta)
+        truncated = self._running("step()").day > self.days
+        if truncated.any() and mode is AutoresetMode.SAME_STEP:
+            info = _with_finals(info, self._observation, truncated)
+            self._restart(truncated, self._pinned_theta)
+        return self._observation.copy(), reward, np.zeros_like(truncated), truncated, info
+
+    def _advance(self, chosen: BoolArray, action: IntArray) -> tuple[FloatArray, dict[str, Any]]:
+        """Step the chosen envs. The others get a reward of 0 and no info."""
+        episodes = self._running("step()")
+        if chosen.all():  # The usual case, which copies nothing.
+            step = self._world.step(episodes, action, self._rngs)
+            self._episodes, self._observation = step.episodes, step.observation
+            return step.reward, _masked(step.readings._asdict(), chosen)
+        if not chosen.any():
+            return np.zeros(self.num_envs), {}
+        some = Episodes(*(part[chosen] for part in episodes))
+        step = self._world.step(some, action[chosen], self._rngs_of(chosen))
+        self._store(chosen, step.episodes, step.observation)
+        readings = Readings(*(_scattered(part, chosen) for part in step.readings))
+        return _scattered(step.reward, chosen), _masked(readings._asdict(), chosen)
+
+    def _restart(self, chosen: BoolArray, theta: FloatArray | None) -> None:
+        self._store(chosen, *self._world.start(self._rngs_of(chosen), theta))
+
+    def _store(self, chosen: BoolArray, episodes: Episodes, observation: Observation) -> None:
+        if self._episodes is None:
+            self._episodes, self._observation = episodes, observation
+            return
+        for whole, part in zip(self._episodes, episodes, strict=True):
+            whole[chosen] = part  # type: ignore[index]
+        self._observation[chosen] = observation
+
+    def _rngs_of(self, chosen: BoolArray) -> list[np.random.Generator]:
+        return [self._rngs[env] for env in np.flatnonzero(chosen)]
+
+    def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
+        if not isinstance(seed, Sequence | np.ndarray):
+            first = checked_seed(seed)
+            return [None if first is None else first + env for env in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise InputError(f"seed has {len(seed)} entries; give one, or {self.num_envs}")
+        return [checked_seed(item) for item in seed]
+
+    def _chosen(self, reset_mask: object) -> BoolArray:
+        if reset_mask is None:
+            return np.ones(self.num_envs, dtype=np.bool_)
+        mask = np.asarray(reset_mask)
+        if mask.shape != (self.num_envs,) or mask.dtype != np.bool_ or not mask.any():
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, at least one True")
+        if not mask.all():
+            self._running("resetting only some envs")
+        return mask
+
+    def _running(self, call: str) -> Episodes:
+        if self._episodes is None:
+            raise EpisodeError(f"no episode has begun; call reset() before {call}")
+        return self._episodes
+
+
+def _scattered(rows: NDArray[Any], chosen: BoolArray) -> NDArray[Any]:
+    """The rows of the chosen envs in their places, with zeros for the other envs."""
+    whole = np.zeros((len(chosen), *rows.shape[1:]), dtype=rows.dtype)
+    whole[chosen] = rows
+    return whole
+
+
+def _masked(values: dict[str, Any], chosen: BoolArray) -> dict[str, Any]:
+    """Gymnasium's vector info, in which `_key` says which envs have `key`."""
+    return values | {f"_{key}": chosen.copy() for key in values}
+
+
+def _with_finals(
+    info: dict[str, Any], observation: Observation, ended: BoolArray
+) -> dict[str, Any]:
+    """Move the last day of the ended envs to `final_obs` and `final_info`."""
+
+    def only(chosen: BoolArray) -> dict[str, Any]:
+        values = {key: _scattered(info[key][chosen], chosen) for key in Readings._fields}
+        return _masked(values, chosen) if chosen.any() else {}
+
+    final_obs = np.full(len(ended), None, dtype=object)
+    for env in np.flatnonzero(ended):
+        final_obs[env] = observation[env].copy()
+    return only(~ended) | _masked({"final_obs": final_obs, "final_info": only(ended)}, ended)

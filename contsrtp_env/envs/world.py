@@ -1,0 +1,249 @@
+"""The physics of a day, for a batch of episodes. Every env is a thin shell around this."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import BoolArray, FloatArray, IntArray, Observation, spread_to
+from ..compiled import compiled
+from ..errors import InputError, check_choice
+from ..grid.feeder import circuit_of
+from ..grid.power_flow import POWER_FLOWS
+from ..scenarios.objectives import squared_deviation
+from ..scenarios.scenario import Scenario, check_theta, model_of
+from .observation import Encoder
+
+
+class Episodes(NamedTuple):
+    """The state of a batch of episodes. "Nodes" here are the nodes with customers."""
+
+    theta: FloatArray  # (batch, nodes, slots): the hidden θ*
+    target_kw: FloatArray  # (batch, nodes, slots): today's targets
+    day: IntArray  # (batch,): today's number, from 1
+
+
+class Readings(NamedTuple):
+    """What the meters show after a day: the `info` of a step, with a leading batch axis."""
+
+    cost: FloatArray
+    tracking_error: FloatArray
+    load_kw: FloatArray
+    voltage_pu: FloatArray
+    line_loading: FloatArray
+    undervoltage: BoolArray
+    overvoltage: BoolArray
+    overload: BoolArray
+    diverged: BoolArray
+
+
+class Step(NamedTuple):
+    episodes: Episodes  # The next morning's state.
+    observation: Observation
+    reward: FloatArray
+    node_cost: FloatArray  # (batch, nodes with customers): the objective, before scaling
+    readings: Readings
+
+
+class World:
+    """Starts and advances episodes. It holds no state of theirs, and changes no array it is given.
+
+    Each episode has its own generator, and uses as many numbers whatever prices are posted. So
+    an episode is the same alone or in a batch, and all policies meet the same days for one seed.
+    """
+
+    def __init__(self, scenario: Scenario, power_flow: str) -> None:
+        self.scenario = scenario
+        self.power_flow = check_choice("power_flow", power_flow, POWER_FLOWS)
+        self.encoder = Encoder(scenario)
+        self._model, self._circuit = model_of(scenario), circuit_of(scenario.feeder)
+        self._size, self._targets_kw = self._model.population.size, scenario.targets_kw.copy()
+        self._customer_nodes = scenario.customer_nodes
+        self._fixed = np.stack([scenario.fixed_kw, scenario.fixed_kvar])
+        self._voltage_limits_pu = float(scenario.min_voltage_pu), float(scenario.max_voltage_pu)
+        self._load_draws = len(self._size) * self._model.population.draws
+        self.reward_scale = self._typical_cost()
+
+    def __reduce__(self) -> tuple[type["World"], tuple[Scenario, str]]:
+        return World, (self.scenario, self.power_flow)
+
+    def start(
+        self, rngs: Sequence[np.random.Generator], theta: FloatArray | None
+    ) -> tuple[Episodes, Observation]:
+        """Begin one episode for each generator, with θ* drawn or else pinned to `theta`."""
+        # The draw is made even when it is not used, so that pinning leaves the weather alone.
+        drawn = np.array([self._model.truth.sample(rng, len(self._size)) for rng in rngs])
+        if theta is not None:
+            drawn[:] = theta
+        day = np.ones(len(rngs), dtype=np.int64)
+        target_kw = self._targets(day, _normals(rngs, self._model.weather.draws))
+        no_action = np.zeros(drawn.shape[:2], dtype=np.int64)
+        observation = self.encoder.encode(target_kw, no_action, np.zeros_like(drawn), day)
+        return Episodes(drawn, target_kw, day), observation
+
+    def step(
+        self, episodes: Episodes, action: IntArray, rngs: Sequence[np.random.Generator]
+    ) -> Step:
+        """Post `action`, of shape (batch, nodes with customers), and let the day pass."""
+        model, (theta, target_kw, day) = self._model, episodes
+        normals = _normals(rngs, self._load_draws + model.weather.draws)
+        load_kw = model.population.load_kw(self._size, theta, action, normals)
+        node_cost = model.objective.realised(load_kw, target_kw)
+        readings = self._meter(load_kw, target_kw)
+
+        day = day + 1
+        target_kw = self._targets(day, normals[:, self._load_draws :])
+        if self.scenario.drift_per_day:
+            theta = self._drifted(theta, rngs)
+        observation = self.encoder.encode(target_kw, action, load_kw, day)
+        reward = _totals(node_cost, -1 / self.reward_scale)
+        return Step(Episodes(theta, target_kw, day), observation, reward, node_cost, readings)
+
+    def demand(
+        self, load_kw: FloatArray, target_kw: FloatArray
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """The flexible load, and the net active and reactive demand, at all the feeder's nodes."""
+        generated = 1.0 if self.scenario.local_generation else 0.0
+        return _demand(
+            self._customer_nodes,
+            self._fixed,
+            self._model.kvar_per_kw,
+            generated,
+            load_kw,
+            target_kw,
+        )
+
+    def _meter(self, load_kw: FloatArray, target_kw: FloatArray) -> Readings:
+        flexible_kw, p_kw, q_kvar = self.demand(load_kw, target_kw)
+        voltage_pu, loading, diverged = POWER_FLOWS[self.power_flow](self._circuit, p_kw, q_kvar)
+        cost, *broken = broken_limits(voltage_pu, loading, diverged, *self._voltage_limits_pu)
+        error = _totals(squared_deviation(load_kw, target_kw), 1.0)
+        return Readings(cost, error, flexible_kw, voltage_pu, loading, *broken, diverged)
+
+    def _targets(self, day: IntArray, normals: FloatArray) -> FloatArray:
+        return _node_targets(self._targets_kw, self._size, self._model.weather.pick(day, normals))
+
+    def _drifted(self, theta: FloatArray, rngs: Sequence[np.random.Generator]) -> FloatArray:
+        theta = theta.copy()
+        for episode, rng in zip(theta, rngs, strict=True):
+            changed = rng.random(len(episode)) < self.scenario.drift_per_day
+            if changed.any():
+                episode[changed] = self._model.truth.sample(rng, int(changed.sum()))
+        return theta
+
+    def _typical_cost(self) -> float:
+        """The size of a day's cost at the prior's mean loads, over a spread of targets and prices."""
+        population = self._model.population
+        response = self.scenario.prior @ population.response(self.scenario.candidates)
+        unit_kw = _spread((response * population.unit_mean_kw).T, 64)
+        load_kw = np.ascontiguousarray(unit_kw[:, None, :] * self._size[:, None])
+        costs = [
+            self._model.objective.realised(
+                load_kw, np.tile(np.outer(self._size, profile_kw), (len(load_kw), 1, 1))
+            ).sum(axis=1)
+            for profile_kw in _spread(self._targets_kw, 10)
+        ]
+        return float(np.abs(costs).mean()) or 1.0
+
+    def checked_theta(self, theta: object) -> FloatArray | None:
+        """A user's θ*, for all nodes or for each, as an array (nodes with customers, slots)."""
+        if theta is None:
+            return None
+        shape = (len(self._size), self.scenario.slots)
+        if np.isscalar(theta):
+            raise InputError(
+                f"true_theta is {theta!r}; give a vector with one entry a slot, such as "
+                "scenario.candidates[0], or one such row for each node with customers"
+            )
+        pinned = spread_to("true_theta", theta, shape, "(slots,) or (nodes with customers, slots)")
+        check_theta("true_theta", pinned, self.scenario.prices)
+        if self._model.population.response(pinned).max() > self.encoder.largest_response:
+            raise InputError(
+                "true_theta is so small that its loads would leave the observation space; raise "
+                f"it until θ·p ≥ {1 / self.encoder.largest_response:.3g} at every price vector"
+            )
+        return pinned
+
+
+def _spread(rows: FloatArray, most: int) -> FloatArray:
+    """At most `most` of the rows, evenly spaced."""
+    return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(np.int64)]
+
+
+def _normals(rngs: Sequence[np.random.Generator], count: int) -> FloatArray:
+    normals = np.empty((len(rngs), count))
+    for episode, rng in enumerate(rngs):
+        rng.standard_normal(out=normals[episode])
+    return normals
+
+
+@compiled
+def _totals(values: FloatArray, factor: float) -> FloatArray:
+    """Row sums in a fixed order, so that they do not depend on the size of the batch."""
+    totals = np.zeros(len(values))
+    for row in range(len(values)):
+        for value in values[row]:
+            totals[row] += value
+        totals[row] *= factor
+    return totals
+
+
+@compiled
+def _node_targets(targets_kw: FloatArray, size: FloatArray, rows: IntArray) -> FloatArray:
+    target_kw = np.empty((len(rows), len(size), targets_kw.shape[1]))
+    for episode in range(len(rows)):
+        for node in range(len(size)):
+            row = rows[episode, min(node, rows.shape[1] - 1)]
+            for slot in range(targets_kw.shape[1]):
+                target_kw[episode, node, slot] = size[node] * targets_kw[row, slot]
+    return target_kw
+
+
+@compiled
+def _demand(
+    customer_nodes: IntArray,
+    fixed: FloatArray,
+    kvar_per_kw: float,
+    generated: float,
+    load_kw: FloatArray,
+    target_kw: FloatArray,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    shape = (len(load_kw), fixed.shape[1], fixed.shape[2])
+    flexible_kw, p_kw, q_kvar = np.empty(shape), np.empty(shape), np.empty(shape)
+    for episode in range(shape[0]):
+        customer = 0
+        for node in range(shape[1]):
+            served = customer < len(customer_nodes) and customer_nodes[customer] == node
+            for slot in range(shape[2]):
+                load = load_kw[episode, customer, slot] if served else 0.0
+                solar = generated * target_kw[episode, customer, slot] if served else 0.0
+                flexible_kw[episode, node, slot] = load
+                p_kw[episode, node, slot] = fixed[0, node, slot] + load - solar
+                q_kvar[episode, node, slot] = fixed[1, node, slot] + kvar_per_kw * load
+            customer += served
+    return flexible_kw, p_kw, q_kvar
+
+
+@compiled
+def broken_limits(
+    voltage_pu: FloatArray,
+    loading: FloatArray,
+    diverged: BoolArray,
+    min_voltage_pu: float,
+    max_voltage_pu: float,
+) -> tuple[FloatArray, BoolArray, BoolArray, BoolArray]:
+    """How many limits each day broke, and which. A slot that diverged counts as one more."""
+    under, over = np.empty(loading.shape, np.bool_), np.empty(loading.shape, np.bool_)
+    overload, count = np.empty(loading.shape, np.bool_), np.empty(len(loading))
+    for day in range(len(loading)):
+        voltages, loadings, broken = voltage_pu[day].ravel(), loading[day].ravel(), 0
+        low, high, heavy = under[day].ravel(), over[day].ravel(), overload[day].ravel()
+        for index in range(len(voltages)):
+            low[index] = voltages[index] < min_voltage_pu
+            high[index] = voltages[index] > max_voltage_pu
+            heavy[index] = loadings[index] > 1
+            broken += low[index] + high[index] + heavy[index]
+        for failed in diverged[day]:
+            broken += failed
+        count[day] = broken
+    return count, under, over, overload

@@ -1,0 +1,1 @@
+"""The feeder and its power flow."""

@@ -1,0 +1,1 @@
+"""Scenarios: all that the aggregator may know about a problem."""

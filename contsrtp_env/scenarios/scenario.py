@@ -1,0 +1,192 @@
+"""A pricing problem: everything about it that the aggregator may know."""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import FloatArray, Frozen, IntArray, finite_array, spread_to
+from ..customers.appliances import Appliance
+from ..customers.catalogue import DEFAULT_APPLIANCES
+from ..customers.priors import ContinuousPrior
+from ..errors import InputError, check_choice, check_number, check_risk_level
+from ..grid.feeder import Feeder
+from .model import Model, build_model
+from .objectives import CostFunction
+
+MAX_SLOTS = 96
+MAX_PRICES = 16_384
+MAX_CANDIDATES = 4_096
+MAX_TARGETS = 40_000
+DEFAULT_CANDIDATES = 10
+
+
+def price_grid(levels: tuple[float, ...] = (0.10, 0.20), slots: int = 6) -> FloatArray:
+    """Every price vector that has one of `levels` in each slot. The last slot varies fastest."""
+    if slots > MAX_SLOTS or len(levels) ** slots > MAX_PRICES:
+        raise InputError(
+            f"{len(levels)} price levels in {slots} slots pass the limit of {MAX_PRICES:,} price "
+            f"vectors or {MAX_SLOTS} slots; use fewer of either, or list the vectors to offer"
+        )
+    return np.array(list(itertools.product(levels, repeat=slots)), dtype=np.float64)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Scenario(Frozen):
+    """A pricing problem. It is frozen: make a variant with `dataclasses.replace`.
+
+    Attributes:
+        feeder: The grid.
+        size: For each node, the factor on its appliance counts. 0 means no customers.
+        targets_kw: The target profiles of a node of size 1. Shape: (targets, slots).
+        name: What reports call the scenario.
+        prices: The price vectors on offer, all above 0. Shape: (prices, slots).
+        appliances: The clusters.
+        sigma: The standard deviation of each cluster's count at a size of 1.
+        counts: "gaussian", as in the paper, or "poisson" for whole counts with the same means.
+        candidates: The values of θ that the aggregator considers. Shape: (candidates, slots).
+            Left empty, ten are spread over the continuous prior.
+        prior: The probability of each candidate. Left empty, it is uniform.
+        truth: θ* is drawn from the "candidates" or from the "continuous" prior around them.
+        drift_per_day: The chance that a node's θ* is drawn anew overnight.
+        weather: Each day's target is one "shared" draw, an "independent" draw for each node,
+            or the next "in-order".
+        local_generation: Whether each node generates its target, at unity power factor.
+        objective: "tracking", "peak", or a function `(load_kw, target_kw) -> cost` that reduces
+            the last axis, the slots, of two arrays of one shape.
+        fixed_kw, fixed_kvar: Demand that does not respond to prices: (nodes,) or (nodes, slots).
+        power_factor: That of the flexible load, lagging.
+        min_voltage_pu, max_voltage_pu: The voltage limits at every node.
+        mu: The paper's μ: the chance of breaking any one limit that still counts as safe.
+    """
+
+    feeder: Feeder
+    size: FloatArray
+    targets_kw: FloatArray
+    name: str = "custom"
+    prices: FloatArray = field(default_factory=price_grid)
+    appliances: tuple[Appliance, ...] = DEFAULT_APPLIANCES
+    sigma: float = 0.5
+    counts: str = "gaussian"
+    candidates: FloatArray = field(default_factory=lambda: np.empty(0))
+    prior: FloatArray = field(default_factory=lambda: np.empty(0))
+    truth: str = "candidates"
+    drift_per_day: float = 0.0
+    weather: str = "shared"
+    local_generation: bool = True
+    objective: str | CostFunction = "tracking"
+    fixed_kw: FloatArray = field(default_factory=lambda: np.zeros(1))
+    fixed_kvar: FloatArray = field(default_factory=lambda: np.zeros(1))
+    power_factor: float = 0.95
+    min_voltage_pu: float = 0.95
+    max_voltage_pu: float = 1.04
+    mu: float = 0.05
+
+    def __post_init__(self) -> None:
+        self._set_prices_and_targets()
+        self._set_nodes()
+        self._set_candidates()
+        self._set("appliances", tuple(self.appliances))
+        if not self.appliances or not all(isinstance(a, Appliance) for a in self.appliances):
+            raise InputError("appliances must list one or more appliances, such as EvCharging(...)")
+        if not isinstance(self.local_generation, bool | np.bool_):
+            raise InputError(f"local_generation is {self.local_generation!r}; give True or False")
+        check_choice("truth", self.truth, ("candidates", "continuous"))
+        check_number("sigma", self.sigma, 0)
+        check_number("drift_per_day", self.drift_per_day, 0, 1, ends="[]")
+        check_number("power_factor", self.power_factor, 0, 1, ends="(]")
+        lowest_pu = check_number("min_voltage_pu", self.min_voltage_pu, 0, 2)
+        check_number("max_voltage_pu", self.max_voltage_pu, lowest_pu, 2)
+        check_risk_level("mu", self.mu)
+        model_of(self)  # An appliance that cannot meet its need is refused now, not mid-study.
+
+    def _set_prices_and_targets(self) -> None:
+        prices = _table("prices", self.prices, MAX_PRICES, None)
+        if (prices <= 0).any():
+            raise InputError(f"prices holds {prices.min():g}; give prices above 0")
+        self._set("prices", prices)
+        self._set("targets_kw", _table("targets_kw", self.targets_kw, MAX_TARGETS, self.slots))
+
+    def _set_nodes(self) -> None:
+        if not isinstance(self.feeder, Feeder):
+            raise InputError(f"feeder is a {type(self.feeder).__name__}; give a Feeder")
+        nodes = self.feeder.nodes
+        self._set("size", spread_to("size", self.size, (nodes,), "one value a node"))
+        if (self.size < 0).any() or not self.size.any():
+            raise InputError("size must be 0 or more at every node, and above 0 at one or more")
+        for name in ("fixed_kw", "fixed_kvar"):
+            values = finite_array(name, getattr(self, name))
+            by_node = values[:, None] if values.ndim == 1 else values
+            self._set(name, spread_to(name, by_node, (nodes, self.slots), "(nodes, slots)"))
+
+    def _set_candidates(self) -> None:
+        candidates = finite_array("candidates", self.candidates)
+        if not candidates.size:
+            candidates = ContinuousPrior(self.prices).spread(DEFAULT_CANDIDATES)
+        self._set("candidates", _table("candidates", candidates, MAX_CANDIDATES, self.slots))
+        check_theta("candidates", self.candidates, self.prices)
+        prior = finite_array("prior", self.prior)
+        if not prior.size:
+            prior = np.full(len(self.candidates), 1 / len(self.candidates))
+        if prior.shape != (len(self.candidates),):
+            raise InputError(
+                f"prior has shape {prior.shape}; give one probability for each of the "
+                f"{len(self.candidates)} candidates, or () for a uniform prior"
+            )
+        if (prior <= 0).any() or not math.isclose(prior.sum(), 1, abs_tol=1e-6):
+            raise InputError(
+                f"prior sums to {prior.sum():g} and its least entry is {prior.min():g}; give "
+                "probabilities above 0 that sum to 1"
+            )
+        self._set("prior", prior)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Scenario {self.name!r}: {self.feeder.nodes} nodes, {self.slots} slots, "
+            f"{len(self.prices)} price vectors>"
+        )
+
+    @property
+    def slots(self) -> int:
+        """How many equal slots a day has."""
+        return int(self.prices.shape[1])
+
+    @property
+    def customer_nodes(self) -> IntArray:
+        """The indices of the nodes with customers: the nodes that an action prices, in order."""
+        return np.flatnonzero(self.size)
+
+    @cached_property
+    def _model(self) -> Model:
+        return build_model(self)
+
+
+def model_of(scenario: Scenario) -> Model:
+    """The working parts that a scenario's fields stand for. They are built once."""
+    return scenario._model
+
+
+def check_theta(name: str, theta: FloatArray, prices: FloatArray) -> None:
+    """Mean counts are β / (θ·p), so θ·p must be positive for each row and price vector."""
+    exposure = theta @ prices.T
+    if (exposure <= 0).any():
+        row, price = np.argwhere(exposure <= 0)[0]
+        raise InputError(
+            f"{name}[{row}] gives θ·p = {exposure[row, price]:g} at price vector {price}, so its "
+            "appliance counts would be negative or infinite; raise its entries until θ·p > 0"
+        )
+
+
+def _table(name: str, value: object, most_rows: int, slots: int | None) -> FloatArray:
+    table = np.atleast_2d(finite_array(name, value))
+    rows, columns = table.shape[0], table.shape[-1]
+    fits = columns == slots if slots else 1 <= columns <= MAX_SLOTS
+    if table.ndim != 2 or not 1 <= rows <= most_rows or not fits:
+        width = f"{slots}, like the prices" if slots else f"at most {MAX_SLOTS}"
+        raise InputError(
+            f"{name} has shape {table.shape}; give 1 to {most_rows:,} rows with one column for "
+            f"each slot ({width})"
+        )
+    return table

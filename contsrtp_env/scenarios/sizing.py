@@ -1,0 +1,63 @@
+"""Sizing customers and solar to a feeder, so that its limits matter but can be kept."""
+
+import dataclasses
+
+import numpy as np
+
+from ..arrays import FloatArray
+from ..errors import InputError
+from ..grid.feeder import circuit_of
+from ..grid.margins import (
+    LINE_IMPORT,
+    UNDERVOLTAGE,
+    Operating,
+    drop_per_kw,
+    margins,
+    weighted_sums,
+)
+from ..grid.tree import path_sums, subtree_sums
+from .scenario import Scenario, model_of
+
+
+def fair_shares_kw(scenario: Scenario) -> FloatArray:
+    """Each customer node's max-min fair share of the load that the feeder can host at night.
+
+    All shares grow in proportion to `scenario.size`. When a limit is reached, the nodes that
+    load it stop, and the others grow on. Shape: (nodes,).
+    """
+    circuit, kvar_per_kw = circuit_of(scenario.feeder), model_of(scenario).kvar_per_kw
+    operating = Operating(kvar_per_kw, scenario.min_voltage_pu, scenario.max_voltage_pu)
+    drop, kinds = drop_per_kw(circuit, kvar_per_kw), [LINE_IMPORT, UNDERVOLTAGE]
+    bounds = margins(circuit, operating, scenario.fixed_kw.copy(), scenario.fixed_kvar.copy())
+    room = bounds[kinds].min(axis=2, keepdims=True)
+    if (room <= 0).any():
+        node = scenario.feeder.node_ids[np.argwhere(room <= 0)[0, 1]]
+        raise InputError(
+            f"node {node!r} is at a limit before any flexible load is added; lower the fixed "
+            "load or min_voltage_pu"
+        )
+    shares_kw, growth = np.zeros((scenario.feeder.nodes, 1)), scenario.size[:, None].copy()
+    while growth.any():
+        use = weighted_sums(circuit.parent, drop, growth)[kinds]
+        steps = np.divide(room, use, out=np.full_like(room, np.inf), where=use > 0)
+        shares_kw += steps.min() * growth
+        room -= steps.min() * use
+        full_line, full_voltage = (steps <= steps.min() * (1 + 1e-9)).astype(np.float64)
+        # A voltage is loaded by every node below a line, with any impedance, on its path.
+        full_line += subtree_sums(circuit.parent, full_voltage) * (drop[:, None] > 0)
+        growth[path_sums(circuit.parent, full_line) > 0] = 0
+    return shares_kw[:, 0]
+
+
+def typical_peak_kw(scenario: Scenario) -> float:
+    """The mean load in the highest slot at a size of 1, averaged over prices and the prior."""
+    population = model_of(scenario).population
+    response = scenario.prior @ population.response(scenario.candidates)
+    return float((response * population.unit_mean_kw.max(axis=0)).mean())
+
+
+def sized(scenario: Scenario, peak_kw: FloatArray, sun: float) -> Scenario:
+    """Scale each node to a typical peak of `peak_kw`, and the highest target to `sun` times it."""
+    unit_peak_kw = typical_peak_kw(scenario)
+    targets_kw = scenario.targets_kw * sun * unit_peak_kw / scenario.targets_kw.max()
+    return dataclasses.replace(scenario, size=peak_kw / unit_peak_kw, targets_kw=targets_kw)
