@@ -1,0 +1,190 @@
+"""A feeder as a pandapower network, and pandapower's Newton-Raphson as a check on our own flows.
+
+Node `i` is bus `i + 1`. The substation is bus 0; any at other voltages follow the nodes. A branch
+within one voltage level is a line, or a closed switch if it has no impedance. A branch between two
+levels is a transformer. Each has the index of the node that it feeds.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+from numpy.typing import ArrayLike
+
+from ..arrays import FloatArray, IntArray, finite_array, spread_to
+from ..errors import InputError
+from .feeder import Feeder, circuit_of
+from .power_flow import PowerFlow, lindistflow
+
+# pandapower has no ideal transformer. This reactance, on `_base_mva`, stands in for none.
+_NEXT_TO_NO_IMPEDANCE_PU = 1e-7
+_MAX_ITERATIONS = 30
+
+
+def to_pandapower(feeder: Feeder) -> Any:
+    """The network whose AC power flow is the feeder's, with one load at each node."""
+    net = pp.create_empty_network()
+    nodes = np.arange(feeder.nodes)
+    above = _add_buses(net, feeder)
+    upper = np.where(feeder.parent < 0, nodes, feeder.parent)
+    same_level = (feeder.nominal_kv == feeder.nominal_kv[upper]) & (
+        feeder.no_load_pu == feeder.no_load_pu[upper]
+    )
+    ideal = (feeder.r_ohm == 0) & (feeder.x_ohm == 0)
+    _add_lines(net, feeder, above, nodes[same_level & ~ideal])
+    _add_switches(net, feeder, above, nodes[same_level & ideal])
+    _add_transformers(net, feeder, nodes[~same_level])
+    pp.create_loads(net, nodes + 1, p_mw=feeder.load_kw / 1000, q_mvar=feeder.load_kvar / 1000)
+    shunted = nodes[(feeder.shunt_kw != 0) | (feeder.shunt_kvar != 0)]
+    if len(shunted):
+        pp.create_shunts(
+            net,
+            shunted + 1,
+            p_mw=feeder.shunt_kw[shunted] / 1000,
+            q_mvar=feeder.shunt_kvar[shunted] / 1000,
+            vn_kv=feeder.nominal_kv[shunted],
+            index=shunted,
+        )
+    return net
+
+
+def _add_buses(net: Any, feeder: Feeder) -> IntArray:
+    """Add the nodes and the substations. Returns the bus that feeds each node."""
+    above = feeder.parent + 1
+    substations: dict[tuple[float, float], int] = {}
+    for node in np.flatnonzero(feeder.parent < 0):
+        level = (feeder.nominal_kv[node], feeder.no_load_pu[node])
+        bus = feeder.nodes + len(substations) if substations else 0
+        above[node] = substations.setdefault(level, bus)
+    first_kv, *other_kv = (kv for kv, _ in substations)
+    other_names = [f"substation {number + 2}" for number in range(len(other_kv))]
+    pp.create_buses(
+        net,
+        feeder.nodes + len(substations),
+        vn_kv=[first_kv, *feeder.nominal_kv, *other_kv],
+        name=["substation", *map(str, feeder.node_ids), *other_names],
+    )
+    for (_, voltage_pu), bus in substations.items():
+        pp.create_ext_grid(net, bus, vm_pu=voltage_pu)
+    return above
+
+
+def _add_lines(net: Any, feeder: Feeder, above: IntArray, nodes: IntArray) -> None:
+    if len(nodes):
+        pp.create_lines_from_parameters(
+            net,
+            above[nodes],
+            nodes + 1,
+            length_km=1.0,
+            r_ohm_per_km=feeder.r_ohm[nodes],
+            x_ohm_per_km=feeder.x_ohm[nodes],
+            c_nf_per_km=0.0,
+            max_i_ka=_rating_ka(feeder)[nodes],
+            index=nodes,
+        )
+
+
+def _add_switches(net: Any, feeder: Feeder, above: IntArray, nodes: IntArray) -> None:
+    if len(nodes):
+        rating_ka = _rating_ka(feeder)[nodes]
+        pp.create_switches(net, above[nodes], nodes + 1, et="b", in_ka=rating_ka, index=nodes)
+
+
+def _add_transformers(net: Any, feeder: Feeder, nodes: IntArray) -> None:
+    """Each is rated at its two ends' no-load voltages, which takes the place of a tap."""
+    if not len(nodes):
+        return
+    circuit, no_load_kv = circuit_of(feeder), feeder.nominal_kv * feeder.no_load_pu
+    impedance = np.hypot(circuit.r, circuit.x)
+    impedance[impedance == 0] = _NEXT_TO_NO_IMPEDANCE_PU / (1000 * _base_mva(feeder))
+    pp.create_transformers_from_parameters(
+        net,
+        feeder.parent[nodes] + 1,
+        nodes + 1,
+        sn_mva=feeder.s_max_kva[nodes] / 1000,
+        vn_hv_kv=no_load_kv[feeder.parent[nodes]],
+        vn_lv_kv=no_load_kv[nodes],
+        vkr_percent=100 * (circuit.r * feeder.s_max_kva)[nodes],
+        vk_percent=100 * (impedance * feeder.s_max_kva)[nodes],
+        pfe_kw=0.0,
+        i0_percent=0.0,
+        index=nodes,
+    )
+
+
+def _rating_ka(feeder: Feeder) -> FloatArray:
+    return feeder.s_max_kva / (1000 * math.sqrt(3) * feeder.nominal_kv)
+
+
+def _base_mva(feeder: Feeder) -> float:
+    """The power base on which the weakest branch is 0.1 pu: one tolerance then suits any feeder."""
+    circuit = circuit_of(feeder)
+    weakest = float(np.hypot(circuit.r, circuit.x).max())
+    return 0.1 / weakest / 1000 if weakest else 1.0
+
+
+class PandapowerFlow:
+    """Solves a feeder's AC power flow with pandapower's Newton-Raphson, one slot at a time."""
+
+    def __init__(self, feeder: Feeder) -> None:
+        self.feeder, self.net = feeder, to_pandapower(feeder)
+        self.net.sn_mva = _base_mva(feeder)
+        self._buses = np.arange(1, feeder.nodes + 1)
+        no_load_pu = self.net.ext_grid.vm_pu.to_numpy()
+        self._start_pu = np.concatenate([no_load_pu[:1], feeder.no_load_pu, no_load_pu[1:]])
+
+    def solve(self, p_kw: ArrayLike, q_kvar: ArrayLike) -> PowerFlow:
+        """As `ac_power_flow`, for demand of shape (nodes, slots)."""
+        active = finite_array("p_kw", p_kw)
+        if active.ndim != 2 or len(active) != self.feeder.nodes:
+            raise InputError(
+                f"p_kw has shape {active.shape}; give (nodes, slots) with {self.feeder.nodes} "
+                "nodes, leaving the substation out"
+            )
+        reactive = spread_to("q_kvar", q_kvar, active.shape, "the shape of p_kw")
+        flow = lindistflow(self.feeder, active, reactive)  # What a slot keeps if it diverges.
+        for slot in range(active.shape[1]):
+            if self._converges(active[:, slot], reactive[:, slot]):
+                voltage_pu = self.net.res_bus.vm_pu.to_numpy()[self._buses]
+                shunt_kva = (self.feeder.shunt_kw + 1j * self.feeder.shunt_kvar) * voltage_pu**2
+                demand_kva = active[:, slot] + 1j * reactive[:, slot] + shunt_kva
+                flow.voltage_pu[:, slot] = voltage_pu
+                flow.line_loading[:, slot] = self._flow_kva(demand_kva) / self.feeder.s_max_kva
+            else:
+                flow.diverged[slot] = True
+        return flow
+
+    def _converges(self, p_kw: FloatArray, q_kvar: FloatArray) -> bool:
+        self.net.load["p_mw"], self.net.load["q_mvar"] = p_kw / 1000, q_kvar / 1000
+        try:
+            # The default start is a DC power flow, which a line without reactance breaks.
+            pp.runpp(
+                self.net,
+                algorithm="nr",
+                init_vm_pu=self._start_pu,
+                init_va_degree="flat",
+                max_iteration=_MAX_ITERATIONS,
+            )
+        except pp.LoadflowNotConverged:
+            return False
+        return bool(np.isfinite(self.net.res_bus.vm_pu).all())
+
+    def _flow_kva(self, demand_kva: np.ndarray[Any, np.dtype[np.complex128]]) -> FloatArray:
+        """Each branch's apparent power at the end where it is larger."""
+        sent, received = np.zeros((2, self.feeder.nodes), dtype=np.complex128)
+        for table, ends in (("res_line", ("from", "to")), ("res_trafo", ("hv", "lv"))):
+            result = self.net[table]
+            for power, end in zip((sent, received), ends, strict=True):
+                power_mva = result[f"p_{end}_mw"] + 1j * result[f"q_{end}_mvar"]
+                power[result.index.to_numpy(dtype=np.int64)] = 1000 * power_mva.to_numpy()
+        # pandapower fuses the two buses of a closed switch, and so reports no flow through it.
+        switches = set(self.net.switch.index)
+        if switches:
+            for node in range(self.feeder.nodes - 1, -1, -1):
+                if node in switches:
+                    sent[node] = demand_kva[node]
+                if self.feeder.parent[node] >= 0:
+                    demand_kva[self.feeder.parent[node]] += sent[node]
+        larger: FloatArray = np.maximum(np.abs(sent), np.abs(received))
+        return larger
