@@ -1,0 +1,73 @@
+"""A day as a picture, a window or a few lines of text."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import FloatArray
+from ..customers.appliances import HOURS
+from ..scenarios.scenario import Scenario
+
+FRAMES_PER_SECOND = 4
+LIMITS = ("undervoltage", "overvoltage", "overload")
+
+
+class Renderer:
+    """Shows the days of one scenario in one of Gymnasium's render modes."""
+
+    def __init__(self, scenario: Scenario, mode: str) -> None:
+        self._scenario = scenario
+        self._picture = None
+        if mode != "ansi":
+            from .picture import DayPicture, DayWindow  # Text needs no matplotlib.
+
+            self._picture = (
+                DayWindow(scenario, 1 / FRAMES_PER_SECOND)
+                if mode == "human"
+                else DayPicture(scenario)
+            )
+
+    def render(self, day: int, target_kw: FloatArray, info: dict[str, Any] | None) -> Any:
+        """Show a day's targets, and its readings if it has passed.
+
+        `target_kw` has shape (nodes with customers, slots), and `info` is that of the day's step.
+        """
+        if self._picture is None:
+            return _text(self._scenario, _headline(day, info), target_kw, info)
+        return self._picture.show(_headline(day, info), target_kw, info)
+
+    def close(self) -> None:
+        if self._picture is not None:
+            self._picture.close()
+
+
+def _headline(day: int, info: dict[str, Any] | None) -> str:
+    if info is None:
+        return f"Day {day}: no prices posted yet"
+    broken = [f"{info[kind].sum():,} {kind}" for kind in LIMITS if info[kind].any()]
+    if info["diverged"].any():
+        broken.append(f"no AC solution in {info['diverged'].sum()} of the slots")
+    return f"Day {day}: " + (f"limits broken: {', '.join(broken)}" if broken else "all limits kept")
+
+
+def _text(
+    scenario: Scenario, headline: str, target_kw: FloatArray, info: dict[str, Any] | None
+) -> str:
+    minutes = np.arange(scenario.slots) * HOURS * 60 // scenario.slots
+    rows = {
+        "slot from": [f"{start // 60:02}:{start % 60:02}" for start in minutes],
+        "target (kW)": [f"{kw:,.1f}" for kw in target_kw.sum(axis=0)],
+    }
+    if info is not None:
+        rows |= {
+            "load (kW)": [f"{kw:,.1f}" for kw in info["load_kw"].sum(axis=0)],
+            "lowest voltage (pu)": [f"{pu:.3f}" for pu in info["voltage_pu"].min(axis=0)],
+            "highest voltage (pu)": [f"{pu:.3f}" for pu in info["voltage_pu"].max(axis=0)],
+            "highest loading": [f"{share:.0%}" for share in info["line_loading"].max(axis=0)],
+        }
+    width = 2 + max(len(cell) for cells in rows.values() for cell in cells)
+    table = [
+        name.ljust(20) + "".join(cell.rjust(width) for cell in cells)
+        for name, cells in rows.items()
+    ]
+    return "\n".join([headline, *table]) + "\n"
