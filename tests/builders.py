@@ -1,0 +1,92 @@
+"""Small feeders, scenarios and runs that tests in many folders use."""
+
+import dataclasses
+from functools import cache
+
+import gymnasium as gym
+import numpy as np
+from hypothesis import strategies
+
+from contsrtp_env import EvCharging, Feeder, Interruptible, NonInterruptible, Scenario
+from contsrtp_env.scenarios.scenario import price_grid
+
+seeds = strategies.integers(0, 2**32 - 1)
+
+SMALL_APPLIANCES = (
+    EvCharging(name="car", beta=1.2, energy_kwh=20, max_kw=3, start_hour=18, end_hour=12),
+    Interruptible(name="pump", beta=0.8, power_kw=2, hours=6, start_hour=4, end_hour=20),
+    NonInterruptible(name="oven", profile_kw=(4, 3, 2), start_hour=6, end_hour=24),
+    Interruptible(name="fan", beta=1.5, power_kw=0.5, hours=12),
+)
+
+
+def random_feeder(rng, nodes, **changes):
+    """A random forest with taps, shunts and two voltage levels. It carries 100 kW a node."""
+    fields = {
+        "parent": [rng.integers(-1, node) for node in range(nodes)],
+        "r_ohm": rng.uniform(0.05, 1, nodes),
+        "x_ohm": rng.uniform(0.05, 1, nodes),
+        "s_max_kva": rng.uniform(100, 600, nodes),
+        "nominal_kv": rng.choice([11.0, 20.0], nodes),
+        "no_load_pu": rng.uniform(0.98, 1.03, nodes),
+        "shunt_kw": rng.uniform(0, 2, nodes),
+        "shunt_kvar": rng.uniform(-20, 5, nodes),
+    }
+    return Feeder(**fields | changes)
+
+
+def feeds(parent):
+    """The dense matrix that says whether line `i` lies between node `j` and its substation."""
+    matrix = np.zeros((len(parent), len(parent)))
+    for node in range(len(parent)):
+        line = node
+        while line >= 0:
+            matrix[line, node] = 1
+            line = parent[line]
+    return matrix
+
+
+@cache
+def _small_scenario():
+    return Scenario(
+        feeder=Feeder(
+            parent=[-1, 0, 1, 1, 0], r_ohm=0.08, x_ohm=0.04, s_max_kva=70, nominal_kv=0.4
+        ),
+        size=[0, 4, 6, 0, 5],
+        targets_kw=[[0, 1, 0.2], [0, 4, 1], [0.5, 11, 2], [1, 16, 3]],
+        prices=price_grid(slots=3),
+        appliances=SMALL_APPLIANCES,
+        fixed_kw=[3, 0, 1, 2, 0],
+        fixed_kvar=[1, 0, 0, 0.5, 0],
+    )
+
+
+def small_scenario(**changes):
+    """Five nodes, three with customers; three slots. Random prices break every kind of limit."""
+    return dataclasses.replace(_small_scenario(), **changes)
+
+
+def small_env(days=20, power_flow="lindistflow", true_theta=None, render_mode=None, **changes):
+    """The env on `small_scenario(**changes)`."""
+    options = {"power_flow": power_flow, "true_theta": true_theta, "render_mode": render_mode}
+    return gym.make("ContsRTP-v0", scenario=small_scenario(**changes), days=days, **options)
+
+
+def play(env, days, seed=0):
+    """What each of `days` steps returns, at random prices that depend on `seed` alone."""
+    rng = np.random.default_rng(seed)
+    return [env.step(rng.integers(env.action_space.nvec)) for _ in range(days)]
+
+
+def assert_identical(first, second, place="result"):
+    """Equal to the last bit, with the same types, through any nesting."""
+    assert type(first) is type(second), place
+    if isinstance(first, dict):
+        assert first.keys() == second.keys(), place
+        for key in first:
+            assert_identical(first[key], second[key], f"{place}[{key!r}]")
+    elif isinstance(first, list | tuple) or getattr(first, "dtype", None) == np.object_:
+        for index, (one, other) in enumerate(zip(first, second, strict=True)):
+            assert_identical(one, other, f"{place}[{index}]")
+    else:
+        np.testing.assert_array_equal(first, second, err_msg=place, strict=True)
