@@ -16,7 +16,11 @@ class InputError(ContsRTPError, ValueError):
     """Bad input. The message names the place, the cause and the cure."""
 
 
-class EpisodeError(ContsRTPError, ResetNeeded):
+class InputWarning(UserWarning):
+    """Something in a user's input was assumed, mended or left out."""
+
+
+class EpisodeError(InputError, ResetNeeded):
     """A call that needs a running episode came when there was none."""
 
 
@@ -59,7 +63,10 @@ def check_number(
 ) -> float:
     """Return `value` if it lies in an interval. `ends` says which ends belong, as in "[)"."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        number = float(value)
+        try:
+            number = float(value)
+        except OverflowError:  # An integer too large for a float.
+            number = math.nan
         above = number >= low if ends[0] == "[" else number > low
         below = number <= high if ends[1] == "]" else number < high
         if above and below:

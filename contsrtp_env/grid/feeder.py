@@ -1,6 +1,8 @@
 """A balanced radial feeder."""
 
+import os
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,6 +13,7 @@ from ..arrays import FloatArray, Frozen, IntArray, finite_array, spread_to
 from ..errors import InputError, raise_problems
 
 MAX_NODES = 50_000
+UNLIMITED_KVA = 1e9  # The rating of a branch that has none, such as a busbar coupler.
 
 NodeId = int | str
 
@@ -48,6 +51,8 @@ class Feeder(Frozen):
         shunt_kw, shunt_kvar: What constant impedances at each node consume at 1.0 pu. A
             capacitor has a negative `shunt_kvar`.
         load_kw, load_kvar: The source network's own net demand at each node.
+        generation_kw: What the source network's generators and storage feed in at each node.
+            `load_kw` is net of it.
         node_ids: The user's own bus ids, in array order. The default counts from 1.
     """
 
@@ -61,6 +66,7 @@ class Feeder(Frozen):
     shunt_kvar: FloatArray = field(default_factory=lambda: np.zeros(1))
     load_kw: FloatArray = field(default_factory=lambda: np.zeros(1))
     load_kvar: FloatArray = field(default_factory=lambda: np.zeros(1))
+    generation_kw: FloatArray = field(default_factory=lambda: np.zeros(1))
     node_ids: tuple[NodeId, ...] = ()
 
     def __post_init__(self) -> None:
@@ -98,6 +104,44 @@ class Feeder(Frozen):
         """How many nodes there are, without the substation."""
         return len(self.parent)
 
+    @staticmethod
+    def from_pandapower(net: Any, *, encoding: str | None = None) -> "Feeder":
+        """The feeder of a radial pandapower network, or of its JSON file, which runs no code.
+
+        Every energised bus but the substations becomes a node, with its index as its id. An
+        isolated bus gets a warning; a loop, or an element that cannot be modelled, an error.
+        """
+        from .pandapower_import import from_pandapower  # pandapower takes seconds to import.
+
+        return from_pandapower(net, encoding)
+
+    @staticmethod
+    def from_csv(
+        path: str | os.PathLike[str],
+        nominal_kv: float | None = None,
+        *,
+        substation: NodeId | Sequence[NodeId] | None = None,
+        substation_pu: float = 1.0,
+        decimal: str | None = None,
+        encoding: str | None = None,
+    ) -> "Feeder":
+        """The feeder of a table with one row for each line, in any order.
+
+        The columns are `from`, `to`, `r_ohm`, `x_ohm`, and `s_max_kva` or `ampacity_a`.
+        `load_kw` and `load_kvar`, the demand at the `to` bus, are optional. Bus names stay text.
+
+        Args:
+            nominal_kv: The line-to-line voltage. It must be given.
+            substation: Its bus, or several. The default is the one bus that no line feeds. Once
+                it is named, lines may be drawn either way.
+            substation_pu: The voltage there.
+            decimal: "." or ",", for a file whose numbers could be read either way.
+            encoding: The code page of a file that is neither Unicode nor Windows-1252.
+        """
+        from .feeder_csv import read_feeder_csv  # It imports this module.
+
+        return read_feeder_csv(path, nominal_kv, substation, substation_pu, decimal, encoding)
+
     def to_pandapower(self) -> Any:
         """The same feeder as a pandapower network, with one load at each node."""
         from .pandapower_export import to_pandapower  # pandapower takes seconds to import.
@@ -125,7 +169,7 @@ def circuit_of(feeder: Feeder) -> Circuit:
 
 _POSITIVE = ("s_max_kva", "nominal_kv", "no_load_pu")
 _NOT_NEGATIVE = ("r_ohm", "x_ohm")
-_ANY_SIGN = ("shunt_kw", "shunt_kvar", "load_kw", "load_kvar")
+_ANY_SIGN = ("shunt_kw", "shunt_kvar", "load_kw", "load_kvar", "generation_kw")
 
 
 def _checked_ids(given: tuple[NodeId, ...], nodes: int) -> tuple[NodeId, ...]:
