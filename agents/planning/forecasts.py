@@ -1,0 +1,104 @@
+"""What a planner takes the loads to be: the distribution inside its chance constraints."""
+
+from statistics import NormalDist
+from typing import Protocol
+
+import numpy as np
+from scipy.special import ndtr
+
+from contsrtp_env.arrays import FloatArray, IntArray
+from contsrtp_env.customers.population import PoissonCounts, Population
+
+from .problem import Network, chosen, limit_moments, limit_sums
+
+# Added to every z, so that rounding cannot leave a limit's risk a hair above its level.
+Z_MARGIN = 1e-6
+
+
+class Forecast(Protocol):
+    """Tables of shape (customers, slots, prices), and how far out the tails reach."""
+
+    high_kw: FloatArray
+    low_kw: FloatArray
+    variance_kw2: FloatArray
+
+    def z(self, network: Network, prices: IntArray, level: float, bound: FloatArray) -> FloatArray:
+        """Each limit's z: it is broken at most `level` of the time if mean + z·deviation ≤ bound.
+
+        The answer need only hold at `prices`.
+        """
+
+
+def moments(
+    forecast: Forecast, network: Network, prices: IntArray
+) -> tuple[FloatArray, FloatArray]:
+    """The mean and standard deviation of every limit's sum at `prices`."""
+    tables = forecast.high_kw, forecast.low_kw, forecast.variance_kw2
+    high_kw, low_kw, variance_kw2 = (chosen(table, prices) for table in tables)
+    return limit_moments(network, high_kw, low_kw, variance_kw2)
+
+
+def normal_z(level: float) -> float:
+    return -NormalDist().inv_cdf(level) + Z_MARGIN
+
+
+class GaussianForecast:
+    """Gaussian loads with a known response, or with one known to lie from `lowest` up to it."""
+
+    def __init__(
+        self, population: Population, response: FloatArray, lowest: FloatArray | None = None
+    ) -> None:
+        self.high_kw = population.mean_kw(response)
+        self.low_kw = self.high_kw if lowest is None else population.mean_kw(lowest)
+        self.variance_kw2 = population.variance_kw2(response)
+
+    def z(self, network: Network, prices: IntArray, level: float, bound: FloatArray) -> FloatArray:
+        return np.full(bound.shape, normal_z(level))
+
+    def risk(self, network: Network, prices: IntArray, bound: FloatArray) -> float:
+        """The largest probability, over all limits, of breaking one."""
+        return float(ndtr(-_room(bound, *moments(self, network, prices)).min()))
+
+
+class PoissonForecast(GaussianForecast):
+    """Loads made of Poisson counts.
+
+    Each limit's sum is taken to be the shifted gamma variable with its exact mean, variance and
+    skewness, whose tail follows from Wilson and Hilferty's cube-root rule.
+    """
+
+    def __init__(self, population: Population, response: FloatArray) -> None:
+        super().__init__(population, response)
+        self._third_kw3 = (population.size[:, None] * response)[:, None] * population.unit_moment(3)
+
+    def z(self, network: Network, prices: IntArray, level: float, bound: FloatArray) -> FloatArray:
+        bend = self._bend(network, prices, moments(self, network, prices)[1])
+        shifted = normal_z(level) - bend
+        z: FloatArray = shifted + bend * shifted**2 + bend**2 * shifted**3 / 3
+        return np.maximum(z, 0)
+
+    def risk(self, network: Network, prices: IntArray, bound: FloatArray) -> float:
+        mean, deviation = moments(self, network, prices)
+        bend = self._bend(network, prices, deviation)
+        room = _room(bound, mean, deviation).clip(-1e6, 1e6)
+        root = np.cbrt(1 + 3 * bend * room)
+        return float(ndtr(-(3 * room / (root**2 + root + 1) + bend).min()))
+
+    def _bend(self, network: Network, prices: IntArray, deviation: FloatArray) -> FloatArray:
+        """A sixth of each limit's skewness."""
+        third = limit_sums(network, chosen(self._third_kw3, prices), 3)
+        bend: FloatArray = third / (6 * np.where(deviation > 0, deviation, 1) ** 3)
+        return bend
+
+
+def true_forecast(population: Population, theta: FloatArray) -> GaussianForecast:
+    """The loads of a population whose θ is known."""
+    kind = PoissonForecast if isinstance(population, PoissonCounts) else GaussianForecast
+    return kind(population, population.response(theta))
+
+
+def _room(bound: FloatArray, mean: FloatArray, deviation: FloatArray) -> FloatArray:
+    """How many deviations each bound lies above its mean. A certain load is in or out."""
+    certain = np.where(bound - mean >= -1e-14, np.inf, -np.inf)
+    room: FloatArray = np.divide(bound - mean, deviation, out=certain, where=deviation > 0)
+    return room

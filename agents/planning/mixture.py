@@ -1,0 +1,188 @@
+"""Loads under a belief (set B): at each node, a mixture of Gaussians.
+
+A limit's sum is then not Gaussian, and two moments can badly misjudge its tail. Limits that
+Bernstein's inequality shows to be safe are left at that. For the others the quantile comes from
+the characteristic function, which is a product over the nodes.
+"""
+
+import cmath
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from contsrtp_env.arrays import FloatArray, IntArray
+from contsrtp_env.compiled import compiled
+from contsrtp_env.customers.population import Population
+from contsrtp_env.grid.margins import UNDERVOLTAGE
+
+from .forecasts import Z_MARGIN, moments, normal_z
+from .problem import Network, chosen, limit_moments, limit_weights
+
+# The error allowed in a probability, and the Gaussian tail, in deviations, that is far below it.
+_ERROR, _FAR = 1e-10, 7.0
+_MOST_TERMS = 4096
+# Atoms that together hold less than this share of the level are counted as breaking the limit.
+_WRITTEN_OFF = 1e-4
+
+
+class UncertainResponse(Protocol):
+    """A belief about each node's response `1 / (θ·p)`."""
+
+    def response_moments(self) -> tuple[FloatArray, FloatArray]:
+        """Its mean and variance. Shapes: (customers, prices)."""
+
+    def response_atoms(self, prices: IntArray) -> tuple[FloatArray, FloatArray]:
+        """Its values at `prices`, and their probabilities. Shapes: (customers, atoms)."""
+
+
+class _Loads(NamedTuple):
+    """Each load is `mean_kw + unit_kw * offset + noise`, where `offset` is drawn with `mass`."""
+
+    mean_kw: FloatArray  # (customers, slots)
+    unit_kw: FloatArray  # (customers, slots)
+    noise_kw2: FloatArray  # (customers, slots)
+    offset: FloatArray  # (customers, atoms), with a mean of 0
+    mass: FloatArray  # (customers, atoms)
+
+
+class MixtureForecast:
+    """The loads that a belief predicts."""
+
+    def __init__(self, population: Population, belief: UncertainResponse) -> None:
+        mean, variance = belief.response_moments()
+        self._population, self._belief = population, belief
+        self._noise_kw2 = population.variance_kw2(mean)
+        self.high_kw = self.low_kw = population.mean_kw(mean)
+        spread = population.size[:, None] ** 2 * variance
+        self.variance_kw2 = self._noise_kw2 + spread[:, None, :] * population.unit_mean_kw**2
+
+    def z(self, network: Network, prices: IntArray, level: float, bound: FloatArray) -> FloatArray:
+        response, mass = self._belief.response_atoms(prices)
+        kept = np.where(mass < _WRITTEN_OFF * level / mass.size, 0.0, mass)
+        level -= float((mass - kept).sum())
+        kept /= kept.sum(axis=1, keepdims=True)
+        centre = (kept * response).sum(axis=1, keepdims=True)
+        unit_kw = self._population.size[:, None] * self._population.unit_mean_kw.T[prices]
+        offset = np.where(kept > 0, response - centre, 0.0)
+        loads = _Loads(unit_kw * centre, unit_kw, chosen(self._noise_kw2, prices), offset, kept)
+        mean, deviation = moments(self, network, prices)
+        return _z(network, loads, level, normal_z(level), bound, mean, deviation)
+
+
+@compiled
+def _z(
+    network: Network,
+    loads: _Loads,
+    level: float,
+    gaussian_z: float,
+    bound: FloatArray,
+    table_mean: FloatArray,
+    table_deviation: FloatArray,
+) -> FloatArray:
+    """The z that puts the tables' mean + z·deviation on each doubtful limit's true quantile."""
+    variance_kw2, jump_kw = _spreads(loads)
+    mean, deviation = limit_moments(network, loads.mean_kw, loads.mean_kw, variance_kw2)
+    z, surprise = np.full(bound.shape, gaussian_z), -math.log(level)
+    for limit in np.ndindex(bound.shape):
+        kind, node, slot = limit
+        jump = jump_kw[slot] * (network.sensitivity[node] if kind >= UNDERVOLTAGE else 1.0)
+        reach = _bernstein(deviation[limit] ** 2, jump, surprise)
+        if mean[limit] + reach > bound[limit] and deviation[limit] > 0:
+            if jump == 0:
+                reach = (gaussian_z - Z_MARGIN) * deviation[limit]
+            elif level > 100 * _ERROR:
+                weights = limit_weights(network, kind, node)
+                widest = _bernstein(deviation[limit] ** 2, jump, _FAR**2 / 2)
+                reach = min(reach, _quantile(loads, weights, slot, level, widest))
+            needed = (mean[limit] + reach - table_mean[limit]) / table_deviation[limit]
+            z[limit] = max(needed, 0.0) + Z_MARGIN
+    return z
+
+
+@compiled
+def _spreads(loads: _Loads) -> tuple[FloatArray, FloatArray]:
+    """Each load's variance, and for each slot the furthest that θ can move any one load."""
+    variance_kw2, jump_kw = loads.noise_kw2.copy(), np.zeros(loads.unit_kw.shape[1])
+    for customer in range(len(loads.mass)):
+        spread = furthest = 0.0
+        for atom, offset in enumerate(loads.offset[customer]):
+            spread += loads.mass[customer, atom] * offset**2
+            furthest = max(furthest, abs(offset))
+        for slot, unit_kw in enumerate(loads.unit_kw[customer]):
+            variance_kw2[customer, slot] += spread * unit_kw**2
+            jump_kw[slot] = max(jump_kw[slot], furthest * unit_kw)
+    return variance_kw2, jump_kw
+
+
+@compiled
+def _bernstein(variance: float, jump: float, surprise: float) -> float:
+    """A rise above the mean with a probability of at most exp(-surprise).
+
+    It holds for any sum of independent terms that are Gaussian or within `jump` of their means.
+    """
+    lean = jump * surprise / 3
+    return lean + math.sqrt(lean**2 + 2 * variance * surprise)
+
+
+@compiled
+def _quantile(loads: _Loads, weights: FloatArray, slot: int, level: float, widest: float) -> float:
+    """The rise above its mean that a limit's sum passes with probability `level`.
+
+    The sum all but never strays more than `widest`, so the midpoint rule on Gil-Pelaez's inversion
+    integral is exact to `_ERROR` (Davies, 1973). The noise sets how many terms that takes.
+    """
+    noise = 0.0
+    for customer, weight in enumerate(weights):
+        noise += weight**2 * loads.noise_kw2[customer, slot]
+    spacing = math.pi / widest
+    # Very little noise would need too many terms. Add some, and allow for the most it could hide.
+    added = max((_FAR / spacing / _MOST_TERMS) ** 2 - noise, 0.0)
+    terms = np.empty(int(_FAR / spacing / math.sqrt(noise + added)) + 1, dtype=np.complex128)
+    for term in range(len(terms)):
+        frequency = (term + 0.5) * spacing
+        terms[term] = math.exp(-(noise + added) * frequency**2 / 2) / (math.pi * (term + 0.5))
+    for customer, weight in enumerate(weights):
+        turn = spacing * weight * loads.unit_kw[customer, slot]
+        if turn:
+            _multiply_in(terms, turn, loads.offset[customer], loads.mass[customer])
+    low, high = -widest, widest
+    for _ in range(36):
+        middle = (low + high) / 2
+        if _tail(terms, spacing * middle) > level - _ERROR:
+            low = middle
+        else:
+            high = middle
+    return high + _FAR * math.sqrt(added)
+
+
+@compiled
+def _multiply_in(
+    terms: NDArray[np.complex128], turn: float, offset: FloatArray, mass: FloatArray
+) -> None:
+    """Multiply by one node's characteristic function. Each atom's term just rotates."""
+    phase, rotation = np.empty(len(mass), np.complex128), np.empty(len(mass), np.complex128)
+    atoms = 0
+    for atom in range(len(mass)):
+        if mass[atom] > 0:
+            half = cmath.rect(1.0, turn * offset[atom] / 2)
+            phase[atoms], rotation[atoms] = mass[atom] * half, half * half
+            atoms += 1
+    if atoms > 1:
+        for term in range(len(terms)):
+            value = 0j
+            for atom in range(atoms):
+                value += phase[atom]
+                phase[atom] *= rotation[atom]
+            terms[term] *= value
+
+
+@compiled
+def _tail(terms: NDArray[np.complex128], angle: float) -> float:
+    phase = cmath.rect(1.0, -angle / 2)
+    rotation, probability = phase * phase, 0.5
+    for term in terms:
+        probability += (term * phase).imag
+        phase *= rotation
+    return probability

@@ -1,0 +1,80 @@
+"""From the relaxation's prices, which may break limits, to prices that keep them."""
+
+import numpy as np
+
+from contsrtp_env.arrays import FloatArray, IntArray
+from contsrtp_env.compiled import compiled
+
+from .problem import TOLERANCE
+from .rows import Rows, row_excess, row_sums
+
+_SWEEPS = 60
+_RAISE = 1.5
+
+
+@compiled
+def repair(rows: Rows, start: IntArray, first_fine: FloatArray) -> tuple[IntArray, bool]:
+    """Fine each row's excess, and raise the fines on broken rows until none is broken.
+
+    Fines that start near the multipliers buy the cheapest relief first. Returns the prices that
+    exceeded least, and whether they are feasible.
+    """
+    prices, fine = start.copy(), first_fine.copy()
+    best, least = start.copy(), np.inf
+    for attempt in range(_SWEEPS):
+        moved = sweep(rows, prices, fine)
+        mean, variance = row_sums(rows, prices)
+        total = 0.0
+        for row in range(len(fine)):
+            over = row_excess(mean[row], variance[row], rows.z[row])
+            if over > TOLERANCE / 10:
+                total += over
+                fine[row] *= _RAISE if moved and attempt < _SWEEPS // 4 else _RAISE**2
+        if total < least:
+            best, least = prices.copy(), total
+        if total == 0:
+            break
+    return best, least == 0
+
+
+@compiled
+def sweep(rows: Rows, prices: IntArray, fine: FloatArray) -> bool:
+    """Let each node in turn take the price with the least cost plus fines. Says if any moved."""
+    mean, variance = row_sums(rows, prices)
+    fined, moved = np.empty(rows.cost.shape[1]), False
+    for customer in range(len(prices)):
+        old = new = prices[customer]
+        for price in range(len(fined)):
+            fined[price] = rows.cost[customer, price]
+        for row in range(len(fine)):
+            weight, side, slot = rows.weight[customer, row], rows.side[row], rows.slot[row]
+            if weight:
+                others_mean = mean[row] - weight * rows.mean_kw[customer, side, old]
+                others_variance = variance[row] - weight**2 * rows.variance_kw2[customer, slot, old]
+                z, charge = rows.z[row], fine[row]
+                for price in range(len(fined)):
+                    over = row_excess(
+                        others_mean + weight * rows.mean_kw[customer, side, price],
+                        others_variance + weight**2 * rows.variance_kw2[customer, slot, price],
+                        z,
+                    )
+                    fined[price] += charge * max(over, 0.0)
+        for price in range(len(fined)):
+            if fined[price] < fined[new]:
+                new = price
+        if new != old:
+            add_move(rows, customer, old, new, mean, variance)
+            prices[customer], moved = new, True
+    return moved
+
+
+@compiled
+def add_move(
+    rows: Rows, customer: int, old: int, new: int, mean: FloatArray, variance: FloatArray
+) -> None:
+    """Add to each row's sums what one customer's change of price does to them."""
+    means, variances = rows.mean_kw[customer], rows.variance_kw2[customer]
+    for row in range(len(mean)):
+        weight, side, slot = rows.weight[customer, row], rows.side[row], rows.slot[row]
+        mean[row] += weight * (means[side, new] - means[side, old])
+        variance[row] += weight**2 * (variances[slot, new] - variances[slot, old])

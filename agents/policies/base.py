@@ -1,0 +1,55 @@
+"""What the built-in policies share."""
+
+from typing import Any
+
+import numpy as np
+
+from contsrtp_env.arrays import FloatArray, IntArray, Observation
+from contsrtp_env.envs.env import ContsRTPEnv
+from contsrtp_env.envs.inputs import checked_action
+from contsrtp_env.errors import InputError
+
+from .policy import policy_rng
+
+
+class BasePolicy:
+    """Knows the scenario and owns a generator. It keeps no hold on the env, which knows θ*."""
+
+    def __init__(self, env: ContsRTPEnv) -> None:
+        self.scenario, self.layout = env.scenario, env.layout
+        self.infeasible = False
+        self._nodes = len(env.scenario.customer_nodes)
+        self._rng = policy_rng(None)
+
+    def reset(self, seed: int | None = None) -> None:
+        if seed is not None:
+            self._rng = policy_rng(seed)
+        self.infeasible = False
+
+    def update(
+        self,
+        observation: Observation,
+        action: IntArray,
+        reward: float,
+        next_observation: Observation,
+        info: dict[str, Any],
+    ) -> None:
+        """A policy that does not learn has nothing to do."""
+
+    def _target_kw(self, observation: Observation) -> FloatArray:
+        return _one_day(self.layout.split(observation).target_kw)
+
+    def _outcome(
+        self, action: IntArray, next_observation: Observation
+    ) -> tuple[IntArray, FloatArray]:
+        """The prices that were posted, and the loads that followed."""
+        posted = checked_action(action, (self._nodes,), len(self.scenario.prices))
+        return posted, _one_day(self.layout.split(next_observation).load_kw)
+
+
+def _one_day(values: FloatArray) -> FloatArray:
+    if values.ndim != 2:
+        raise InputError("got a batch of observations; a policy takes those of one env, one by one")
+    if not np.isfinite(values).all():
+        raise InputError("the observation holds NaN or infinity; pass it as the env gives it")
+    return values

@@ -1,0 +1,93 @@
+"""Policies that do not learn."""
+
+import numpy as np
+
+from contsrtp_env import Scenario
+from contsrtp_env.arrays import FloatArray, IntArray, Observation
+from contsrtp_env.envs.env import ContsRTPEnv
+from contsrtp_env.scenarios.model import Model
+
+from ..planning.clairvoyant import Clairvoyant
+from ..planning.memo import Memo
+from ..planning.mixture import MixtureForecast
+from ..planning.planner import Chance, Planner
+from ..planning.problem import Decision
+from .base import BasePolicy
+from .beliefs import FiniteBelief
+from .evidence import assumed_model
+
+EVENING_PEAK_HOURS = (16, 21)
+
+
+class Oracle(BasePolicy):
+    """Solves eq. 9 and 10 under θ*. It is the only policy that holds on to the env."""
+
+    def __init__(self, env: ContsRTPEnv, mu: float, solver: str) -> None:
+        super().__init__(env)
+        self._env, self._clairvoyant = env, Clairvoyant(env.scenario, env.power_flow, mu, solver)
+
+    def act(self, observation: Observation) -> IntArray:
+        best = self._clairvoyant.day(self._env.true_theta, self._target_kw(observation)).best
+        self.infeasible = not best.feasible
+        return best.prices.copy()
+
+
+class PriorPlanner(BasePolicy):
+    """Takes the cost and the level-μ chance constraints under the prior, for ever."""
+
+    def __init__(self, env: ContsRTPEnv, mu: float, solver: str) -> None:
+        super().__init__(env)
+        self._model = assumed_model(env.scenario)
+        forecast = MixtureForecast(self._model.population, FiniteBelief(env.scenario))
+        self._chance = Chance(forecast, mu)
+        self._planner = Planner(env.scenario, env.power_flow, solver)
+        self._decisions: Memo[Decision] = Memo()
+
+    def act(self, observation: Observation) -> IntArray:
+        target_kw = self._target_kw(observation)
+        decision = self._decisions.get([target_kw], lambda: self._plan(target_kw))
+        self.infeasible = not decision.feasible
+        return decision.prices.copy()
+
+    def _plan(self, target_kw: FloatArray) -> Decision:
+        cost = _prior_cost(self.scenario, self._model, target_kw)
+        return self._planner.plan(cost, target_kw, self._chance)
+
+
+class FixedTariff(BasePolicy):
+    """Posts one price vector to every node, every day."""
+
+    def __init__(self, env: ContsRTPEnv, price: int) -> None:
+        super().__init__(env)
+        self._price = price
+
+    def act(self, observation: Observation) -> IntArray:
+        return np.full(self._nodes, self._price)
+
+
+class RandomPrices(BasePolicy):
+    def act(self, observation: Observation) -> IntArray:
+        return self._rng.integers(len(self.scenario.prices), size=self._nodes)
+
+
+def flat_price(scenario: Scenario) -> int:
+    """Of the flattest price vectors, the one that costs least on the average target."""
+    model, unevenness = assumed_model(scenario), np.ptp(scenario.prices, axis=1)
+    target_kw = np.outer(model.population.size, scenario.targets_kw.mean(axis=0))
+    cost = _prior_cost(scenario, model, target_kw).sum(axis=0)
+    return int(np.where(unevenness <= unevenness.min() + 1e-12, cost, np.inf).argmin())
+
+
+def time_of_use_price(scenario: Scenario) -> int:
+    """The price vector nearest to the top price in the evening peak and the lowest otherwise."""
+    edges = np.linspace(0, 24, scenario.slots + 1).clip(*EVENING_PEAK_HOURS)
+    on_peak = np.diff(edges) >= 0.5 * np.diff(edges).max()
+    tariff = np.where(on_peak, scenario.prices.max(), scenario.prices.min())
+    return int(((scenario.prices - tariff) ** 2).sum(axis=1).argmin())
+
+
+def _prior_cost(scenario: Scenario, model: Model, target_kw: FloatArray) -> FloatArray:
+    cost = np.zeros((len(target_kw), len(scenario.prices)))
+    for mass, theta in zip(scenario.prior, scenario.candidates, strict=True):
+        cost += mass * model.objective.expected(np.tile(theta, (len(target_kw), 1)), target_kw)
+    return cost

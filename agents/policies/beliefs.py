@@ -1,0 +1,103 @@
+"""What a policy believes about each node's θ, and the paper's belief over a few candidates."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from contsrtp_env import Scenario
+from contsrtp_env.arrays import FloatArray, IntArray
+from contsrtp_env.errors import check_number
+
+from ..planning.mixture import UncertainResponse
+from .evidence import Evidence
+
+
+class Belief(UncertainResponse, Protocol):
+    """Independent across the nodes with customers. A θ for each has shape (customers, slots)."""
+
+    def reset(self, rng: np.random.Generator) -> None:
+        """Go back to the prior."""
+
+    def update(self, action: IntArray, load_kw: FloatArray) -> None:
+        """Algorithm 1, line 6."""
+
+    def sample(self, rng: np.random.Generator) -> FloatArray:
+        """Algorithm 1, line 2."""
+
+    def most_probable(self, rng: np.random.Generator) -> FloatArray:
+        """The most probable θ. `rng` breaks ties."""
+
+    def response_range(self, delta: float) -> tuple[FloatArray, FloatArray]:
+        """The lowest and highest plausible response. Shapes: (customers, prices).
+
+        `delta` is the chance of leaving out the truth at any node.
+        """
+
+
+def check_change_rate(change_rate: float) -> float:
+    return check_number("change_rate", change_rate, 0, 1, ends="[)")
+
+
+class FiniteBelief:
+    """Bayes' rule over `scenario.candidates`, in log space.
+
+    `change_rate` is the assumed chance that a node's θ* is drawn anew overnight.
+    """
+
+    def __init__(self, scenario: Scenario, change_rate: float = 0.0) -> None:
+        self._change_rate = check_change_rate(change_rate)
+        self._candidates, self._evidence = scenario.candidates, Evidence(scenario)
+        self._log_prior = np.log(scenario.prior / scenario.prior.sum())
+        self._nodes = len(scenario.customer_nodes)
+        self.reset()
+
+    @property
+    def probabilities(self) -> FloatArray:
+        """Each candidate's probability. Shape: (nodes with customers, candidates)."""
+        return self._mass.copy()
+
+    def reset(self, rng: np.random.Generator | None = None) -> None:
+        self._log_mass = np.tile(self._log_prior, (self._nodes, 1))
+        self._mass = np.exp(self._log_mass)
+
+    def update(self, action: IntArray, load_kw: FloatArray) -> None:
+        log_mass = self._log_mass + self._evidence.log_likelihood(action, load_kw)
+        log_mass -= log_mass.max(axis=1, keepdims=True)
+        log_mass -= np.log(np.exp(log_mass).sum(axis=1, keepdims=True))
+        if self._change_rate:
+            stayed = log_mass + math.log1p(-self._change_rate)
+            log_mass = np.logaddexp(stayed, self._log_prior + math.log(self._change_rate))
+        self._log_mass, self._mass = log_mass, np.exp(log_mass)
+
+    def sample(self, rng: np.random.Generator) -> FloatArray:
+        return self._candidates[draw_rows(self._mass, rng)]
+
+    def most_probable(self, rng: np.random.Generator) -> FloatArray:
+        tied = self._log_mass == self._log_mass.max(axis=1, keepdims=True)
+        return self._candidates[draw_rows(tied.astype(np.float64), rng)]
+
+    def response_moments(self) -> tuple[FloatArray, FloatArray]:
+        # einsum adds in one order; a matrix product's order can depend on the number of threads.
+        mean = np.einsum("nk,kp->np", self._mass, self._evidence.response)
+        square = np.einsum("nk,kp->np", self._mass, self._evidence.response**2)
+        return mean, np.maximum(square - mean**2, 0)
+
+    def response_atoms(self, prices: IntArray) -> tuple[FloatArray, FloatArray]:
+        return self._evidence.response.T[prices], self._mass
+
+    def response_range(self, delta: float) -> tuple[FloatArray, FloatArray]:
+        """Over every θ with π(θ) ≥ (δ / nodes) · π₀(θ), of which there is always one."""
+        plausible = self._log_mass - self._log_prior >= math.log(delta / self._nodes)
+        response = np.broadcast_to(
+            self._evidence.response, (self._nodes, *self._evidence.response.shape)
+        )
+        lowest = response.min(axis=1, where=plausible[:, :, None], initial=np.inf)
+        return lowest, response.max(axis=1, where=plausible[:, :, None], initial=0)
+
+
+def draw_rows(weights: FloatArray, rng: np.random.Generator) -> IntArray:
+    """For each row, one column, drawn in proportion to the weights."""
+    running = weights.cumsum(axis=1)
+    drawn: IntArray = (running[:, :-1] <= rng.random((len(weights), 1)) * running[:, -1:]).sum(1)
+    return drawn

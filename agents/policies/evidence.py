@@ -1,0 +1,65 @@
+"""What a day's metered loads say about θ: the likelihood of Algorithm 1, line 6."""
+
+import dataclasses
+
+import numpy as np
+
+from contsrtp_env import Scenario
+from contsrtp_env.arrays import FloatArray, IntArray
+from contsrtp_env.scenarios.model import Model
+from contsrtp_env.scenarios.scenario import model_of
+
+# A direction with less noise than this share of the largest is left out. Otherwise the rounding
+# of a float32 observation would pass for a signal there.
+_FAINTEST = 1e-4
+
+
+def assumed_model(scenario: Scenario) -> Model:
+    """The paper's Gaussian model, which every learner assumes, whatever the counts really are."""
+    if scenario.counts != "gaussian":
+        scenario = dataclasses.replace(scenario, counts="gaussian")
+    return model_of(scenario)
+
+
+class Evidence:
+    """Boils a node's day down to one number, which is Normal(1 / (θ·p), 1 / precision[p]).
+
+    The loads' covariance is singular wherever a slot gets no load, so this works on its support.
+
+    Attributes:
+        precision: Shape (prices,).
+        spare_dimensions: For each price, how many directions of the support θ does not move.
+        response: `1 / (θ·p)` for each candidate. Shape: (candidates, prices).
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        population = model_of(scenario).population
+        _, singular, right = np.linalg.svd(population.schedules_kw, full_matrices=False)
+        support = singular > _FAINTEST * singular[:, :1]
+        gain = support / np.where(support, scenario.sigma * singular, 1)
+        self._whitener = gain[:, :, None] * right
+        self._signal = np.einsum("pdt,tp->pd", self._whitener, population.unit_mean_kw)
+        self._size = population.size[:, None]
+        self.precision: FloatArray = (self._signal**2).sum(axis=1)
+        self.spare_dimensions: IntArray = support.sum(axis=1) - 1
+        self.response = population.response(scenario.candidates)
+        self._estimator = np.einsum("pd,pdt->pt", self._signal, self._whitener)
+        self._estimator /= self.precision[:, None]
+
+    def estimate(self, action: IntArray, load_kw: FloatArray) -> FloatArray:
+        """The day's estimate of each node's response. (..., n), (..., n, slots) -> (..., n)."""
+        estimate: FloatArray = (self._estimator[action] * load_kw / self._size).sum(axis=-1)
+        return estimate
+
+    def log_likelihood(self, action: IntArray, load_kw: FloatArray) -> FloatArray:
+        """Up to a term that is free of θ. Shape: (..., n, candidates)."""
+        error = self.estimate(action, load_kw)[..., None] - self.response.T[action]
+        log_likelihood: FloatArray = -0.5 * self.precision[action][..., None] * error**2
+        return log_likelihood
+
+    def leftover(self, action: IntArray, load_kw: FloatArray) -> FloatArray:
+        """The noise that no θ explains: chi-squared with `spare_dimensions`. Shape: (n,)."""
+        white = np.einsum("ndt,nt->nd", self._whitener[action], load_kw / self._size)
+        explained = self.precision[action] * self.estimate(action, load_kw) ** 2
+        leftover: FloatArray = (white**2).sum(axis=1) - explained
+        return leftover

@@ -1,0 +1,149 @@
+"""The built-in policies by name, and `make_policy`."""
+
+import contextlib
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+
+from contsrtp_env.envs.env import ContsRTPEnv, pricing_env
+from contsrtp_env.errors import InputError, check_choice, check_number, check_risk_level
+
+from .baselines import (
+    FixedTariff,
+    Oracle,
+    PriorPlanner,
+    RandomPrices,
+    flat_price,
+    time_of_use_price,
+)
+from .constraint_sets import SetA, SetB, SetC, unconstrained
+from .policy import Policy
+from .thompson import Greedy, ThompsonSampling
+from .ucb import UpperConfidenceBound
+
+# The options that `**learning` stands for.
+_LEARNING_OPTIONS = ("belief", "change_rate", "solver")
+
+
+def _oracle(env: ContsRTPEnv, mu: float | None = None, solver: str = "fast") -> Policy:
+    """Knows θ*, and keeps each limit at level μ. Regret is measured against it."""
+    return Oracle(env, _mu(env, mu), solver)
+
+
+def _con_ts_a(env: ContsRTPEnv, mu: float | None = None, **learning: Any) -> Policy:
+    """Thompson sampling with the limits at level μ under the drawn θ (set A)."""
+    return ThompsonSampling(env, SetA(_mu(env, mu)), **learning)
+
+
+def _con_ts_b(
+    env: ContsRTPEnv, mu: float | None = None, nu: float | None = None, **learning: Any
+) -> Policy:
+    """Thompson sampling with the limits at level ν under the belief (set B)."""
+    # Proposition 1 with λ = 0, for the least likely candidate.
+    default = _mu(env, mu) * float(env.scenario.prior.min())
+    level = check_risk_level("nu", default if nu is None else nu)
+    return ThompsonSampling(env, SetB(level), **learning)
+
+
+def _con_ts_c(
+    env: ContsRTPEnv, mu: float | None = None, delta: float = 0.05, **learning: Any
+) -> Policy:
+    """Thompson sampling with the limits at level μ under every plausible θ (set C)."""
+    return ThompsonSampling(env, SetC(_mu(env, mu), check_number("delta", delta, 0, 1)), **learning)
+
+
+def _ts(env: ContsRTPEnv, **learning: Any) -> Policy:
+    """Thompson sampling that ignores the limits."""
+    return ThompsonSampling(env, unconstrained, **learning)
+
+
+def _prior(env: ContsRTPEnv, mu: float | None = None, solver: str = "fast") -> Policy:
+    """Plans under the prior at level μ, and never learns."""
+    return PriorPlanner(env, _mu(env, mu), solver)
+
+
+def _greedy(env: ContsRTPEnv, mu: float | None = None, **learning: Any) -> Policy:
+    """Plans under the most probable θ at level μ."""
+    return Greedy(env, SetA(_mu(env, mu)), 0.0, **learning)
+
+
+def _eps_greedy(
+    env: ContsRTPEnv, mu: float | None = None, epsilon: float = 0.02, **learning: Any
+) -> Policy:
+    """Greedy, but each node now and then gets a random price."""
+    chance = check_number("epsilon", epsilon, 0, 1, ends="[]")
+    return Greedy(env, SetA(_mu(env, mu)), chance, **learning)
+
+
+def _ucb(env: ContsRTPEnv, exploration: float = 0.2) -> Policy:
+    """A model-free bandit for each node and target. It ignores the limits."""
+    return UpperConfidenceBound(env, check_number("exploration", exploration, 0, ends="[)"))
+
+
+def _tou(env: ContsRTPEnv) -> Policy:
+    """A fixed time-of-use tariff, dear in the evening peak."""
+    return FixedTariff(env, time_of_use_price(env.scenario))
+
+
+def _flat(env: ContsRTPEnv) -> Policy:
+    """One price all day, at the level that costs least under the prior."""
+    return FixedTariff(env, flat_price(env.scenario))
+
+
+def _random(env: ContsRTPEnv) -> Policy:
+    """A random price vector for each node each day."""
+    return RandomPrices(env)
+
+
+POLICIES: dict[str, Callable[..., Policy]] = {
+    "oracle": _oracle,
+    "con-ts-a": _con_ts_a,
+    "con-ts-b": _con_ts_b,
+    "con-ts-c": _con_ts_c,
+    "ts": _ts,
+    "prior": _prior,
+    "greedy": _greedy,
+    "eps-greedy": _eps_greedy,
+    "ucb": _ucb,
+    "tou": _tou,
+    "flat": _flat,
+    "random": _random,
+}
+
+
+def make_policy(name: str, env: gym.Env[Any, Any], **options: Any) -> Policy:
+    """A policy for `env`'s scenario and power flow.
+
+    Options come as keywords, or after the name as in "con-ts-b:nu=0.01:belief=continuous".
+
+    >>> env = gym.make("contsrtp_env:ContsRTP-v0")
+    >>> policy = make_policy("con-ts-b", env, nu=0.01)
+    >>> observation, info = env.reset(seed=0)
+    >>> policy.reset(seed=0)
+    >>> policy.act(observation).shape
+    (37,)
+    """
+    base, *settings = str(name).split(":")
+    factory = POLICIES[check_choice("policy", base, POLICIES)]
+    options = dict(map(_parsed_option, settings)) | options
+    known = list(inspect.signature(factory).parameters)[1:]
+    if "learning" in known:
+        known[-1:] = _LEARNING_OPTIONS
+    for option in options:
+        check_choice(f"{base} option", option, known)
+    return factory(pricing_env(env), **options)
+
+
+def _parsed_option(setting: str) -> tuple[str, object]:
+    option, equals, value = (part.strip() for part in setting.partition("="))
+    if not equals:
+        raise InputError(f"the policy option {setting!r} has no value; write it as in nu=0.01")
+    with contextlib.suppress(ValueError):
+        return option, float(value)
+    return option, value
+
+
+def _mu(env: ContsRTPEnv, mu: float | None) -> float:
+    return check_risk_level("mu", env.scenario.mu if mu is None else mu)

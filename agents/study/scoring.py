@@ -1,0 +1,53 @@
+"""Scoring a day's prices under the true model, outside the observation."""
+
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from contsrtp_env.arrays import FloatArray, IntArray, Observation
+from contsrtp_env.envs.env import pricing_env
+from contsrtp_env.envs.inputs import checked_action
+
+from ..planning.clairvoyant import Clairvoyant
+
+
+class Score(NamedTuple):
+    """Attributes with one entry for each node with customers come last."""
+
+    oracle_cost: float  # The expected cost of the oracle's prices (eq. 9, 10).
+    regret: float  # Eq. 11. It is negative where tracking was bought by breaking limits.
+    suboptimal_nodes: int  # Eq. 12.
+    risk: float  # The largest probability, over all limits and slots, of breaking one.
+    unsafe: bool  # Whether that is above μ.
+    node_regret: FloatArray
+    oracle_action: IntArray
+
+
+class Judge:
+    """Scores prices on one env. It remembers the oracle's decisions, so reuse it."""
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        self._env = pricing_env(env)
+        self._mu = self._env.scenario.mu
+        self._clairvoyant = Clairvoyant(self._env.scenario, self._env.power_flow, self._mu)
+
+    def score(
+        self, observation: Observation, action: IntArray, theta: FloatArray | None = None
+    ) -> Score:
+        """Call it before the step, or pass the θ* of that morning: θ* may change overnight."""
+        target_kw = self._env.layout.split(observation).target_kw
+        prices = checked_action(action, (len(target_kw),), len(self._env.scenario.prices))
+        day = self._clairvoyant.day(self._env.true_theta if theta is None else theta, target_kw)
+        nodes, best = np.arange(len(prices)), day.best.prices
+        node_regret = day.cost[nodes, prices] - day.cost[nodes, best]
+        risk = self._clairvoyant.risk(day, prices)
+        return Score(
+            oracle_cost=day.best.cost,
+            regret=float(node_regret.sum()),
+            suboptimal_nodes=int((prices != best).sum()),
+            risk=risk,
+            unsafe=risk > self._mu,
+            node_regret=node_regret,
+            oracle_action=best.copy(),
+        )
