@@ -1,0 +1,101 @@
+"""`contsrtp run`."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from contsrtp_env import ContsRTPError
+from contsrtp_env.errors import InputError, check_choice
+
+from ..policies.registry import POLICIES
+from ..study.evaluate import carry_out
+from ..study.folder import REPORT, Folder
+from ..study.plan import make_plan
+from ..study.results import Results, write_report_of
+from ..study.tables import summary_text
+
+_ALL = "all"
+
+
+def run(
+    policies: Annotated[
+        str,
+        typer.Option(
+            help="Names or folders of trained models, with commas between. A name can carry "
+            "options, as in con-ts-b:nu=0.01. 'all' stands for every built-in policy."
+        ),
+    ] = _ALL,
+    scenario: str = "comed38",
+    seeds: Annotated[
+        str, typer.Option(help="How many seeds, counting from 0, or which, as in 100-109 or 3,5,8.")
+    ] = "10",
+    days: Annotated[int, typer.Option(help="The length of each run.")] = 365,
+    power_flow: Annotated[str, typer.Option(help="lindistflow or ac.")] = "lindistflow",
+    out: Annotated[Path, typer.Option(help="The folder for the results.")] = Path("results/study"),
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace other or finished results in that folder.")
+    ] = False,
+    jobs: Annotated[
+        int | None, typer.Option(help="How many processes to use.  [default: one for each core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(help="The address of a Dask scheduler, in place of --jobs.")
+    ] = None,
+    focus_node: Annotated[
+        str | None,
+        typer.Option(help="The node that the figures follow.  [default: 10, or the farthest]"),
+    ] = None,
+    versus: Annotated[
+        str | None,
+        typer.Option(help="The policy that the others are compared with.  [default: con-ts-b]"),
+    ] = None,
+    report: Annotated[bool, typer.Option(help="Write report.html and the figures.")] = True,
+) -> None:
+    """Compare policies, save the results and write a report.
+
+    If it is stopped, the same command goes on from where it was.
+    """
+    plan = make_plan(_names(policies), scenario, _seeds(seeds), days, power_flow, focus_node)
+    if versus is not None:
+        check_choice("--versus policy", versus, plan.policies)
+    folder = Folder(out)
+
+    def finish(results: Results) -> None:
+        chosen = versus if versus in results.policies else None
+        print(summary_text(results.per_seed(), results.settings, chosen), flush=True)
+
+    try:
+        results = carry_out(
+            plan, folder, jobs, scheduler, overwrite=overwrite, progress=True, finish=finish
+        )
+    except (KeyboardInterrupt, OSError):
+        print("Stopped. The same command goes on from the runs that were saved.", file=sys.stderr)
+        raise
+    print(f"\nResults: {folder.path}" + f"\nReport:  {folder.path / REPORT}" * report)
+    if results.failures:
+        raise ContsRTPError(
+            f"no results for {', '.join(map(repr, results.failures))}; the others' are saved, and "
+            "the same command tries only the missing runs again"
+        )
+
+
+def _names(policies: str) -> list[str]:
+    names = [name.strip() for name in policies.split(",") if name.strip()]
+    return [policy for name in names for policy in (POLICIES if name == _ALL else [name])]
+
+
+def _seeds(seeds: str) -> int | range | list[int]:
+    text = seeds.replace(" ", "")
+    if re.fullmatch(r"-?\d{1,20}", text):
+        return int(text)
+    if ends := re.fullmatch(r"(\d{1,20})-(\d{1,20})", text):
+        return range(int(ends[1]), int(ends[2]) + 1)
+    if re.fullmatch(r"(\d{1,20},)+\d{0,20}", text):
+        return [int(seed) for seed in text.split(",") if seed]
+    raise InputError(
+        f"--seeds is {seeds!r}; give a count such as 10, a range such as 100-109, or a list such "
+        "as 3,5,8"
+    )

@@ -1,0 +1,147 @@
+"""`evaluate`: every policy on every seed, in one process or many, with nothing done twice."""
+
+import inspect
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+
+from tqdm import tqdm
+
+from contsrtp_env.envs.inputs import check_options
+from contsrtp_env.errors import InputError, check_count
+from contsrtp_env.grid.feeder import NodeId
+from contsrtp_env.scenarios.presets import ScenarioLike
+
+from .cluster import Cluster
+from .entrants import PoliciesLike
+from .episode import Run, Task
+from .folder import Checkpoints, Folder, PathLike
+from .plan import Plan, make_plan
+from .results import Results, write_tables_of
+from .tally import Tally
+from .workers import Processes, ThisProcess, Workers, all_cores
+
+MAX_JOBS = 1024
+
+
+def evaluate(
+    policies: PoliciesLike,
+    scenario: ScenarioLike = "comed38",
+    *,
+    seeds: int | Iterable[int] = 10,
+    days: int = 365,
+    power_flow: str = "lindistflow",
+    focus_node: NodeId | None = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    out: PathLike | None = None,
+    overwrite: bool = False,
+    progress: bool = False,
+    **unknown: object,
+) -> Results:
+    """Run each policy on each seed, and score every day against the oracle.
+
+    For one seed, all policies meet the same θ*, targets and noise. The results are the same
+    however the work is spread. A policy that raises is left out, with a warning and an entry in
+    `Results.failures`; if all of them do, so does `evaluate`.
+
+    Args:
+        policies: A list of names, or a mapping from a label to a name or to a class or function
+            `env -> Policy`. A name can be the folder of a trained model.
+        scenario: A preset's name, a `Scenario`, or the path of a TOML file.
+        seeds: The seeds, or how many, counting from 0.
+        days: The length of each run.
+        power_flow: "lindistflow" or "ac".
+        focus_node: The id of the node that the figures follow. The default is node 10, as in the
+            paper, or else the node with customers that is electrically farthest out.
+        jobs: How many processes to use. None means one for each core.
+        scheduler: The address of a Dask scheduler, to use in place of processes.
+        out: A folder in which to save each run as it finishes, and then the results. The same
+            call goes on from where it stopped, or loads the results if they are all there.
+        overwrite: Whether to replace other or finished results in `out`.
+        progress: Whether to show a progress bar.
+
+    >>> results = evaluate(["flat"], seeds=2, days=3)
+    >>> len(results.daily), list(results.summary().index)
+    (6, ['flat'])
+    """
+    check_options("option of evaluate", unknown, list(inspect.signature(evaluate).parameters)[:-1])
+    plan = make_plan(policies, scenario, seeds, days, power_flow, focus_node)
+    folder = None if out is None else Folder(out)
+    return carry_out(plan, folder, jobs, scheduler, overwrite=overwrite, progress=progress)
+
+
+def carry_out(
+    plan: Plan,
+    folder: Folder | None,
+    jobs: int | None,
+    scheduler: str | None,
+    *,
+    overwrite: bool,
+    progress: bool,
+    finish: Callable[[Results], object] | None = None,
+) -> Results:
+    """Do the runs that `folder` lacks. The study counts as finished only after `finish`."""
+    manifest = plan.manifest()
+    obstacles = folder.obstacles(manifest) if folder else []
+    if folder and obstacles and not overwrite:
+        raise folder.refusal(obstacles)
+    if folder and not overwrite and folder.is_finished():
+        results = Results.load(folder.path)
+        if finish:
+            finish(results)
+        return results
+
+    tally = Tally(plan, manifest)
+    with closing(_workers(plan, jobs, scheduler)) as workers:  # Its errors leave the folder be.
+        if folder:
+            folder.begin(manifest)
+            if obstacles:
+                folder.drop_runs()
+        _do_runs(plan, workers, tally, folder and Checkpoints(folder, manifest), progress)
+    if folder:
+        folder.write_manifest(tally.manifest())
+    results = tally.results()
+    if folder:
+        write_tables_of(results, folder)
+    if finish:
+        finish(results)
+    if folder and not results.failures:
+        folder.drop_runs()
+    tally.warn(results)
+    return results
+
+
+def _workers(plan: Plan, jobs: int | None, scheduler: str | None) -> Workers:
+    if scheduler is not None:
+        if jobs not in (None, 1):
+            raise InputError("both jobs and a scheduler are given; leave one of them out")
+        return Cluster(plan, scheduler)
+    jobs = all_cores() if jobs is None else check_count("jobs", jobs, 1, MAX_JOBS)
+    one_run = len(plan.policies) == len(plan.seeds) == 1
+    return ThisProcess(plan) if jobs == 1 or one_run else Processes(plan, jobs)
+
+
+def _do_runs(
+    plan: Plan, workers: Workers, tally: Tally, checkpoints: Checkpoints | None, progress: bool
+) -> None:
+    def to_do() -> Iterator[Task]:
+        # Seed by seed, so that the policies share the oracle's decisions, and a fault shows early.
+        for seed in plan.seeds:
+            for label in plan.policies:
+                task = Task(label, seed, in_detail=seed == plan.seeds[0])
+                if checkpoints and (saved := checkpoints.load(task)):
+                    tally.add(task, saved)
+                elif not tally.has_failed(label):
+                    yield task
+                    continue
+                bar.update()
+
+    runs = len(plan.policies) * len(plan.seeds)
+    seconds = 0.2 if progress and sys.stderr.isatty() else 5
+    with tqdm(total=runs, unit="run", disable=not progress, mininterval=seconds) as bar:
+        for task, outcome in workers.run(to_do()):
+            if checkpoints and isinstance(outcome, Run):
+                checkpoints.save(task, outcome)
+            tally.add(task, outcome)
+            bar.update()

@@ -1,0 +1,127 @@
+"""What the figures need beyond the daily table. It is kept for a study's first seed only."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from contsrtp_env import ac_power_flow, lindistflow
+from contsrtp_env.arrays import BoolArray, FloatArray, IntArray, Observation
+from contsrtp_env.envs.env import ContsRTPEnv
+from contsrtp_env.envs.world import World
+from contsrtp_env.grid.power_flow import PowerFlow
+
+from .records import BeliefOnDay, Example, FlowCheck, Recurrence
+
+PAPERS_DAYS = (1, 15, 30, 90, 180)
+_PLOTTED_DAYS = 60
+_DIGITS = 6
+
+
+class Recorder:
+    """Watches one run."""
+
+    def __init__(self, env: ContsRTPEnv, focus: int) -> None:
+        self._env, self._focus = env, focus
+        self._customers = env.scenario.customer_nodes
+        self._belief_days = {min(day, env.days) for day in PAPERS_DAYS}
+        self._beliefs: list[BeliefOnDay] = []
+        self._target_kw: list[FloatArray] = []
+        self._load_kw: list[FloatArray] = []
+        self._flows = _FlowComparison(env)
+        nodes = env.scenario.feeder.nodes
+        self._lowest_pu, self._highest_pu = np.full(nodes, np.inf), np.zeros(nodes)
+        self._highest_loading = np.zeros(nodes)
+
+    def morning(self, day: int, belief: FloatArray, truth: IntArray | None) -> None:
+        """Note the belief with which the policy is about to act."""
+        if day in self._belief_days:
+            candidate = None if truth is None else int(truth[self._focus])
+            probabilities = belief[self._focus].tolist()
+            self._beliefs.append(BeliefOnDay(day=day, probabilities=probabilities, truth=candidate))
+
+    def evening(self, observation: Observation, info: dict[str, Any]) -> None:
+        """Note a day, from its morning's observation and its step's info."""
+        parts, load_kw = self._env.layout.split(observation), info["load_kw"][self._customers]
+        self._target_kw.append(parts.target_kw[self._focus].copy())
+        self._load_kw.append(load_kw[self._focus].copy())
+        self._flows.add(int(parts.day), load_kw, parts.target_kw)
+        self._lowest_pu = np.minimum(self._lowest_pu, info["voltage_pu"].min(axis=1))
+        self._highest_pu = np.maximum(self._highest_pu, info["voltage_pu"].max(axis=1))
+        self._highest_loading = np.maximum(self._highest_loading, info["line_loading"].max(axis=1))
+
+    def example(self) -> Example:
+        return Example(
+            beliefs=self._beliefs,
+            recurrence=_first_recurrence(np.array(self._target_kw), np.array(self._load_kw)),
+            flows=self._flows.result(),
+            lowest_voltage_pu=self._lowest_pu.tolist(),
+            highest_voltage_pu=self._highest_pu.tolist(),
+            highest_loading=self._highest_loading.tolist(),
+        )
+
+
+def _first_recurrence(target_kw: FloatArray, load_kw: FloatArray) -> Recurrence | None:
+    """The earliest target that comes again. The rule never looks at how a policy did."""
+    rows_of = defaultdict(list)
+    for row, target in enumerate(target_kw):
+        rows_of[target.tobytes()].append(row)
+    rows = next((rows for rows in rows_of.values() if len(rows) > 1), None)
+    if rows is None:
+        return None
+    shown = sorted({*rows[:3], rows[len(rows) // 2], rows[-1]})
+    return Recurrence(
+        target_kw=target_kw[rows[0]].tolist(),
+        days=[row + 1 for row in rows],
+        deviation_kw2=((load_kw[rows] - target_kw[rows]) ** 2).sum(axis=1).tolist(),
+        load_kw={row + 1: load_kw[row].tolist() for row in shown},
+    )
+
+
+class _FlowComparison:
+    """Solves each day's loads with both power flows. Slots in which AC diverges are left out."""
+
+    def __init__(self, env: ContsRTPEnv) -> None:
+        self._scenario, self._world = env.scenario, World(env.scenario, "ac")
+        self._plotted_days = set(np.linspace(1, env.days, _PLOTTED_DAYS).round().tolist())
+        self._check = FlowCheck(
+            voltage_pu=[],
+            line_loading=[],
+            voltage_error_pu=0,
+            loading_error=0,
+            broken_in_both=0,
+            broken_in_ac_only=0,
+            broken_in_linear_only=0,
+            diverged_slots=0,
+        )
+
+    def add(self, day: int, load_kw: FloatArray, target_kw: FloatArray) -> None:
+        check, feeder = self._check, self._scenario.feeder
+        _, (p_kw,), (q_kvar,) = self._world.demand(load_kw[None], target_kw[None])
+        ac, linear = ac_power_flow(feeder, p_kw, q_kvar), lindistflow(feeder, p_kw, q_kvar)
+        solved = ~ac.diverged
+        check.diverged_slots += int(ac.diverged.sum())
+        if not solved.any():
+            return
+        in_ac, in_linear = self._broken(ac) & solved, self._broken(linear) & solved
+        check.broken_in_both += int((in_ac & in_linear).sum())
+        check.broken_in_ac_only += int((in_ac & ~in_linear).sum())
+        check.broken_in_linear_only += int((in_linear & ~in_ac).sum())
+
+        voltage = np.stack([ac.voltage_pu, linear.voltage_pu])[..., solved].reshape(2, -1)
+        loading = np.stack([ac.line_loading, linear.line_loading])[..., solved].reshape(2, -1)
+        check.voltage_error_pu = max(check.voltage_error_pu, float(np.ptp(voltage, axis=0).max()))
+        check.loading_error = max(check.loading_error, float(np.ptp(loading, axis=0).max()))
+        if day in self._plotted_days:
+            for place in (voltage[0].argmin(), voltage[0].argmax()):
+                check.voltage_pu.append(tuple(voltage[:, place].round(_DIGITS).tolist()))
+            check.line_loading.append(
+                tuple(loading[:, loading[0].argmax()].round(_DIGITS).tolist())
+            )
+
+    def result(self) -> FlowCheck:
+        return self._check
+
+    def _broken(self, flow: PowerFlow) -> BoolArray:
+        low, high = self._scenario.min_voltage_pu, self._scenario.max_voltage_pu
+        return np.stack([flow.voltage_pu < low, flow.voltage_pu > high, flow.line_loading > 1])
