@@ -17,9 +17,13 @@ Observation = NDArray[np.float32]
 def finite_array(name: str, value: object) -> FloatArray:
     """A float copy of a user's array, which must hold only finite numbers."""
     try:
-        array = np.array(value, dtype=np.float64, order="C")
-    except (TypeError, ValueError):
-        raise InputError(f"{name} is not a regular array of numbers; give numbers only") from None
+        given = np.asarray(value)
+        # NumPy would drop an imaginary part with no more than a warning.
+        array = None if given.dtype.kind == "c" else given.astype(np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        array = None
+    if array is None:
+        raise InputError(f"{name} is not a regular array of numbers; give real numbers only")
     if not np.isfinite(array).all():
         place = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
         raise InputError(f"{name}{place} is NaN or infinite; give a finite number")

@@ -83,7 +83,7 @@ class EvCharging(_Windowed):
         hour, slot = np.nonzero(overlap_h)
         room_kwh = self.max_kw * overlap_h[hour, slot]
         energy_kwh = _fill_cheapest(prices[:, slot], room_kwh, self.energy_kwh)
-        return energy_kwh @ np.eye(slots)[slot] * slots / HOURS
+        return _mean_kw(energy_kwh @ np.eye(slots)[slot])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,7 +101,7 @@ class Interruptible(_Windowed):
         slots = prices.shape[1]
         overlap_h = self._hours_in_slots(slots)
         on = _fill_cheapest(prices @ overlap_h.T, np.ones(self._window_h), self.hours)
-        return self.power_kw * on @ overlap_h * slots / HOURS
+        return _mean_kw(self.power_kw * on @ overlap_h)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,8 +125,7 @@ class NonInterruptible(_Windowed):
         overlap_h = self._hours_in_slots(slots)
         starts = range(self._window_h - length + 1)
         runs_kwh = np.array([self.profile_kw @ overlap_h[at : at + length] for at in starts])
-        schedule: FloatArray = runs_kwh[_levelled(prices @ runs_kwh.T).argmin(axis=1)]
-        return schedule * slots / HOURS
+        return _mean_kw(runs_kwh[_levelled(prices @ runs_kwh.T).argmin(axis=1)])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,7 +161,7 @@ class Thermostatic(Appliance):
         """
         slots = prices.shape[1]
         effect, needed_c, allowed_c = self._response(slots)
-        power_kw = np.zeros_like(prices)
+        power_kw = np.zeros(prices.shape)
         rows = np.arange(len(prices))
         for slot in range(slots):
             delivered_price = np.log(prices[:, : slot + 1]) - np.log(effect[slot, : slot + 1])
@@ -171,7 +170,9 @@ class Thermostatic(Appliance):
                 room_kw = np.divide(
                     allowed_c - moved_c, reach, out=np.full_like(reach, np.inf), where=reach > 0
                 )[:, : slot + 1].min(axis=1)
-                wanted_kw = (needed_c[slot] - moved_c[:, slot]) / reach[:, slot]
+                # Rounding noise, divided by the reach of a long-past slot, would be real power.
+                short_c = needed_c[slot] - moved_c[:, slot]
+                wanted_kw = np.where(short_c > 1e-10, short_c, 0) / reach[:, slot]
                 added_kw = np.minimum(wanted_kw, room_kw)
                 added_kw = np.minimum(added_kw, self.max_kw - power_kw[rows, source])
                 power_kw[rows, source] += np.where(added_kw > 1e-12, added_kw, 0)
@@ -206,6 +207,12 @@ def _overlap_h(slots: int) -> FloatArray:
     end = np.minimum((hour + 1) * slots, (slot + 1) * HOURS)
     overlap: FloatArray = np.maximum(end - start, 0) / slots
     return overlap
+
+
+def _mean_kw(energy_kwh: FloatArray) -> FloatArray:
+    """The mean power in each slot. Shapes: (prices, slots)."""
+    power_kw: FloatArray = energy_kwh * energy_kwh.shape[1] / HOURS
+    return power_kw
 
 
 def _levelled(costs: FloatArray) -> FloatArray:

@@ -90,7 +90,7 @@ class GaussianCounts(Population):
         # a seed gives the same loads with every linear-algebra library.
         _, singular, right = np.linalg.svd(schedules_kw, full_matrices=False)
         root = sigma * right.transpose(0, 2, 1) * singular[:, None, :] @ right
-        used = schedules_kw.any(axis=1)
+        used = np.count_nonzero(schedules_kw, axis=1) > 0
         self._noise_kw: FloatArray = root * used[:, :, None] * used[:, None, :]
         unit_variance = sigma**2 * (schedules_kw**2).sum(axis=1).T
         self._unit_variance_kw2 = np.ascontiguousarray(unit_variance)

@@ -1,6 +1,6 @@
 """`ContsRTP-v0`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
@@ -12,10 +12,8 @@ from ..scenarios.presets import ScenarioLike, load_scenario
 from ..scenarios.scenario import Scenario
 from .inputs import check_options, checked_action, checked_seed, refuse_env_options
 from .observation import MAX_DAYS, ObservationLayout
+from .rendering import FRAMES_PER_SECOND, Renderer
 from .world import Episodes, Readings, World
-
-if TYPE_CHECKING:
-    from .rendering import Renderer
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 
@@ -53,7 +51,8 @@ class ContsRTPEnv(gym.Env[Observation, IntArray]):
     - `days`: the length of an episode.
     - `power_flow`: "lindistflow" or "ac".
     - `true_theta`: pins θ* at every reset, with one vector for all nodes or a row for each node
-      with customers. `reset(options={"true_theta": ...})` pins it for one episode.
+      with customers. `reset(options={"true_theta": ...})` pins it for one episode. In a scenario
+      with drift, that is where θ* starts.
     - `render_mode`: "rgb_array", "human" or "ansi".
 
     >>> import gymnasium as gym
@@ -64,7 +63,7 @@ class ContsRTPEnv(gym.Env[Observation, IntArray]):
     (True, (37, 6))
     """
 
-    metadata = {"render_modes": RENDER_MODES, "render_fps": 4}  # noqa: RUF012
+    metadata = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
 
     def __init__(
         self,
@@ -136,8 +135,6 @@ class ContsRTPEnv(gym.Env[Observation, IntArray]):
             return None
         episode = self._running("render()")
         if self._renderer is None:
-            from .rendering import Renderer  # matplotlib is slow to import.
-
             self._renderer = Renderer(self.scenario, self.render_mode)
         if self._yesterday is None:
             return self._renderer.render(1, episode.target_kw[0], None)
@@ -171,6 +168,25 @@ def info_of(readings: Readings, episode: int) -> dict[str, Any]:
         "overload": readings.overload[episode],
         "diverged": readings.diverged[episode],
     }
+
+
+class PastDay(NamedTuple):
+    """A day that has passed, as the power flow saw it. Arrays have shape (nodes, slots)."""
+
+    day: int
+    p_kw: FloatArray
+    q_kvar: FloatArray
+    info: dict[str, Any]
+
+
+def last_day_of(env: ContsRTPEnv) -> PastDay | None:
+    """The day of the env's last step, or None if it has made none since its reset."""
+    if env._episode is None or env._yesterday is None:
+        return None
+    target_kw, readings = env._yesterday
+    load_kw = np.ascontiguousarray(readings.load_kw[:, env.scenario.customer_nodes])
+    _, p_kw, q_kvar = env._world.demand(load_kw, target_kw)
+    return PastDay(env._episode.day.item() - 1, p_kw[0], q_kvar[0], info_of(readings, 0))
 
 
 def pricing_env(env: object) -> ContsRTPEnv:

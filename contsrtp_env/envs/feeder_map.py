@@ -53,10 +53,11 @@ def tree_layout(parent: IntArray) -> tuple[IntArray, IntArray]:
 
 
 def worst_voltage_pu(scenario: Scenario, voltage_pu: FloatArray) -> FloatArray:
-    """The voltage nearest to a limit, or furthest past one. Shapes: (nodes, slots) -> (nodes,)."""
+    """The voltage nearest to a limit or furthest past one. Shapes: (nodes, slots) -> (nodes,)."""
     lowest, highest = voltage_pu.min(axis=1), voltage_pu.max(axis=1)
     low_is_worse = lowest - scenario.min_voltage_pu <= scenario.max_voltage_pu - highest
-    return np.where(low_is_worse, lowest, highest)
+    worst_pu: FloatArray = np.where(low_is_worse, lowest, highest)
+    return worst_pu
 
 
 class FeederMap:
@@ -67,10 +68,10 @@ class FeederMap:
         parent = scenario.feeder.parent
         self._nodes_xy = np.column_stack(tree_layout(parent))
         columns, rows = self._nodes_xy.max(axis=0) + 1
-        width, height = ax.bbox.size * 72 / ax.figure.dpi
+        width, height = (pixels * 72 / ax.figure.dpi for pixels in ax.bbox.size)
         self._key_share = min(_KEY_HEIGHT / height, 0.5)
         column_gap, row_gap = width / (columns + 0.3), height * (1 - self._key_share) / (rows + 0.4)
-        diameter = float(np.clip(0.5 * min(column_gap, row_gap), 3, 12))
+        diameter = float(np.clip(min(0.5 * column_gap, 0.4 * row_gap), 3, 12))
         self._draw_grid(parent, diameter)
         self._label_nodes(column_gap, row_gap, diameter)
         self._draw_key()
@@ -115,7 +116,8 @@ class FeederMap:
         )
         ax.add_collection(self._lines)
         self._dots = ax.scatter(
-            *ends.T,
+            ends[:, 0],
+            ends[:, 1],
             c=np.ones(len(ends)),
             cmap=colormaps["coolwarm_r"].with_extremes(bad="white"),
             norm=Normalize(scenario.min_voltage_pu, scenario.max_voltage_pu),

@@ -13,6 +13,8 @@ _ENV_OPTIONS = ("scenario", "days", "power_flow", "true_theta", "render_mode")
 
 def check_options(kind: str, options: Mapping[str, object] | None, known: Collection[str]) -> None:
     """Refuse options that would otherwise be ignored."""
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError(f"options is a {type(options).__name__}; give a dict, or None")
     for name in options or ():
         check_choice(kind, name, known)
 

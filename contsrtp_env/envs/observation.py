@@ -6,7 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import ArrayLike
 
-from ..arrays import FloatArray, IntArray, Observation
+from ..arrays import FloatArray, IntArray, Observation, finite_array
 from ..compiled import compiled
 from ..errors import InputError
 from ..scenarios.presets import ScenarioLike, load_scenario
@@ -64,7 +64,7 @@ class ObservationLayout:
 
     def split(self, observation: ArrayLike) -> ObservationParts:
         """The parts of an observation, or of a batch of them, in real units."""
-        values = np.asarray(observation, dtype=np.float64)
+        values = finite_array("observation", observation)
         if values.shape[-1:] != self._low.shape:
             raise InputError(
                 f"the observation has shape {values.shape}, but this scenario's has "
@@ -87,7 +87,7 @@ class Encoder(ObservationLayout):
         """The largest `1 / (θ·p)` whose loads are sure to lie in the space."""
         return self._largest_response
 
-    def space(self) -> spaces.Box:
+    def space(self) -> spaces.Box[np.float32]:
         return spaces.Box(self._low, self._high, dtype=np.float32)
 
     def encode(

@@ -24,14 +24,15 @@ class DayPicture:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario, self._figure = scenario, self._new_figure()
-        self._headline = self._figure.text(0.015, 0.945, "", fontsize=13, fontweight="bold")
+        self._figure.set_layout_engine("none")  # Whatever the user's matplotlibrc says.
+        self._headline = self._figure.text(0.01, 0.945, "", fontsize=13, fontweight="bold")
         feeder_ax = self._figure.add_axes((0.01, 0.01, 0.61, 0.86))
         feeder_ax.set_title("Each node and line in its worst slot", fontsize=10, loc="left")
         self._map = FeederMap(feeder_ax, scenario)
         self._draw_profiles()
 
     def _new_figure(self) -> Figure:
-        return FigureCanvasAgg(Figure(figsize=SIZE_INCHES, dpi=DPI, layout="none")).figure
+        return FigureCanvasAgg(Figure(figsize=SIZE_INCHES, dpi=DPI)).figure
 
     def _draw_profiles(self) -> None:
         scenario, ax = self._scenario, self._figure.add_axes((0.70, 0.11, 0.285, 0.76))
@@ -96,7 +97,7 @@ class DayWindow(DayPicture):
 
         cure = 'make the env with render_mode="rgb_array", which needs no window'
         try:
-            figure = pyplot.figure(figsize=SIZE_INCHES, dpi=DPI, layout="none")
+            figure = pyplot.figure(figsize=SIZE_INCHES, dpi=DPI)
         except ImportError as error:
             raise ContsRTPError(f"matplotlib cannot open a window ({error}); {cure}") from error
         if figure.canvas.required_interactive_framework is None:

@@ -7,9 +7,9 @@ import numpy as np
 from ..arrays import FloatArray
 from ..customers.appliances import HOURS
 from ..scenarios.scenario import Scenario
+from .world import LIMITS
 
 FRAMES_PER_SECOND = 4
-LIMITS = ("undervoltage", "overvoltage", "overload")
 
 
 class Renderer:
@@ -47,7 +47,9 @@ def _headline(day: int, info: dict[str, Any] | None) -> str:
     broken = [f"{info[kind].sum():,} {kind}" for kind in LIMITS if info[kind].any()]
     if info["diverged"].any():
         broken.append(f"no AC solution in {info['diverged'].sum()} of the slots")
-    return f"Day {day}: " + (f"limits broken: {', '.join(broken)}" if broken else "all limits kept")
+    return (
+        f"Day {day} broke limits: {', '.join(broken)}" if broken else f"Day {day} kept all limits"
+    )
 
 
 def _text(

@@ -16,7 +16,7 @@ from .env import ContsRTPEnv
 from .inputs import check_options, checked_action, checked_seed, refuse_env_options
 from .world import Episodes, Readings, World
 
-MAX_ENVS = 1_000_000
+MAX_ENVS = 100_000
 
 
 class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
@@ -116,7 +116,7 @@ class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
             return step.reward, _masked(step.readings._asdict(), chosen)
         if not chosen.any():
             return np.zeros(self.num_envs), {}
-        some = Episodes(*(part[chosen] for part in episodes))
+        some = Episodes._make(part[chosen] for part in episodes)
         step = self._world.step(some, action[chosen], self._rngs_of(chosen))
         self._store(chosen, step.episodes, step.observation)
         readings = Readings(*(_scattered(part, chosen) for part in step.readings))
@@ -130,14 +130,16 @@ class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
             self._episodes, self._observation = episodes, observation
             return
         for whole, part in zip(self._episodes, episodes, strict=True):
-            whole[chosen] = part  # type: ignore[index]
+            whole[chosen] = part
         self._observation[chosen] = observation
 
     def _rngs_of(self, chosen: BoolArray) -> list[np.random.Generator]:
         return [self._rngs[env] for env in np.flatnonzero(chosen)]
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
-        if not isinstance(seed, Sequence | np.ndarray):
+        if isinstance(seed, np.ndarray):
+            seed = seed.tolist()
+        if not isinstance(seed, Sequence):
             first = checked_seed(seed)
             return [None if first is None else first + env for env in range(self.num_envs)]
         if len(seed) != self.num_envs:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import BoolArray, FloatArray, IntArray, Observation, spread_to
+from ..arrays import BoolArray, FloatArray, IntArray, Observation, finite_array, spread_to
 from ..compiled import compiled
 from ..errors import InputError, check_choice
 from ..grid.feeder import circuit_of
@@ -13,6 +13,9 @@ from ..grid.power_flow import POWER_FLOWS
 from ..scenarios.objectives import squared_deviation
 from ..scenarios.scenario import Scenario, check_theta, model_of
 from .observation import Encoder
+
+# The kinds of limit as `info` names them, in the order in which `broken_limits` returns them.
+LIMITS = ("undervoltage", "overvoltage", "overload")
 
 
 class Episodes(NamedTuple):
@@ -60,7 +63,7 @@ class World:
         self._size, self._targets_kw = self._model.population.size, scenario.targets_kw.copy()
         self._customer_nodes = scenario.customer_nodes
         self._fixed = np.stack([scenario.fixed_kw, scenario.fixed_kvar])
-        self._voltage_limits_pu = float(scenario.min_voltage_pu), float(scenario.max_voltage_pu)
+        self._limits_pu = float(scenario.min_voltage_pu), float(scenario.max_voltage_pu)
         self._load_draws = len(self._size) * self._model.population.draws
         self.reward_scale = self._typical_cost()
 
@@ -116,9 +119,9 @@ class World:
     def _meter(self, load_kw: FloatArray, target_kw: FloatArray) -> Readings:
         flexible_kw, p_kw, q_kvar = self.demand(load_kw, target_kw)
         voltage_pu, loading, diverged = POWER_FLOWS[self.power_flow](self._circuit, p_kw, q_kvar)
-        cost, *broken = broken_limits(voltage_pu, loading, diverged, *self._voltage_limits_pu)
+        cost, low, high, heavy = broken_limits(voltage_pu, loading, diverged, *self._limits_pu)
         error = _totals(squared_deviation(load_kw, target_kw), 1.0)
-        return Readings(cost, error, flexible_kw, voltage_pu, loading, *broken, diverged)
+        return Readings(cost, error, flexible_kw, voltage_pu, loading, low, high, heavy, diverged)
 
     def _targets(self, day: IntArray, normals: FloatArray) -> FloatArray:
         return _node_targets(self._targets_kw, self._size, self._model.weather.pick(day, normals))
@@ -132,7 +135,7 @@ class World:
         return theta
 
     def _typical_cost(self) -> float:
-        """The size of a day's cost at the prior's mean loads, over a spread of targets and prices."""
+        """The size of a day's cost at the prior's mean loads, over many targets and prices."""
         population = self._model.population
         response = self.scenario.prior @ population.response(self.scenario.candidates)
         unit_kw = _spread((response * population.unit_mean_kw).T, 64)
@@ -150,12 +153,13 @@ class World:
         if theta is None:
             return None
         shape = (len(self._size), self.scenario.slots)
-        if np.isscalar(theta):
+        given = finite_array("true_theta", theta)
+        if given.shape[-1:] != shape[1:]:
             raise InputError(
-                f"true_theta is {theta!r}; give a vector with one entry a slot, such as "
-                "scenario.candidates[0], or one such row for each node with customers"
+                f"true_theta has shape {given.shape}; give a vector with one entry a slot, such as "
+                f"scenario.candidates[0], or one such row for each node with customers: {shape}"
             )
-        pinned = spread_to("true_theta", theta, shape, "(slots,) or (nodes with customers, slots)")
+        pinned = spread_to("true_theta", given, shape, "(slots,) or (nodes with customers, slots)")
         check_theta("true_theta", pinned, self.scenario.prices)
         if self._model.population.response(pinned).max() > self.encoder.largest_response:
             raise InputError(

@@ -65,6 +65,9 @@ def _solve(kernel: Kernel, feeder: Feeder, p_kw: ArrayLike, q_kvar: ArrayLike) -
             f"p_kw has shape {shape}; give (nodes,) or (..., nodes, slots) with "
             f"{feeder.nodes} nodes, leaving the substation out"
         )
+    if active.ndim > 1 and finite_array("q_kvar", q_kvar).ndim == 1:
+        # NumPy would spread one value a node over the slots, if their numbers happen to agree.
+        raise InputError(f"q_kvar has one axis; give the shape of p_kw, which is {shape}")
     reactive = spread_to("q_kvar", q_kvar, shape, "the shape of p_kw")
     voltage_pu, loading, diverged = kernel(
         circuit_of(feeder), active.reshape(-1, *day_shape), reactive.reshape(-1, *day_shape)
@@ -81,7 +84,7 @@ def linear_flows(
 ) -> tuple[FloatArray, FloatArray, BoolArray]:
     """LinDistFlow for demand of shape (batch, nodes, slots). Returns `PowerFlow`'s fields."""
     batch, nodes, slots = p_kw.shape
-    voltage_pu, loading = np.empty_like(p_kw), np.empty_like(p_kw)
+    voltage_pu, loading = np.empty(p_kw.shape), np.empty(p_kw.shape)
     flow_kw, flow_kvar = np.empty((nodes + 1, slots)), np.empty((nodes + 1, slots))
     squared = np.ones((nodes + 1, slots))
     for day in range(batch):
@@ -129,7 +132,7 @@ def ac_flows(
 ) -> tuple[FloatArray, FloatArray, BoolArray]:
     """Baran and Wu's DistFlow equations, which are exact on a tree, by backward/forward sweeps."""
     batch, nodes, slots = p_kw.shape
-    voltage_pu, loading = np.empty_like(p_kw), np.empty_like(p_kw)
+    voltage_pu, loading = np.empty(p_kw.shape), np.empty(p_kw.shape)
     diverged = np.zeros((batch, slots), dtype=np.bool_)
     shape = (nodes + 1, slots)
     sweep = _Sweep(

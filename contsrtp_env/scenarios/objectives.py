@@ -96,7 +96,9 @@ class SampledCost:
 
     def realised(self, load_kw: FloatArray, target_kw: FloatArray) -> FloatArray:
         # Copies, since a user's function may work in place.
-        cost = np.asarray(self._function(load_kw.copy(), target_kw.copy()), dtype=np.float64)
+        cost = np.asarray(self._function(load_kw.copy(), target_kw.copy()))
+        if cost.dtype.kind not in "biuf":
+            raise InputError(f"the objective returned {cost.dtype} values; return real numbers")
         if cost.shape != load_kw.shape[:-1]:
             raise InputError(
                 f"the objective returned shape {cost.shape} for loads of shape {load_kw.shape}; "
@@ -108,7 +110,7 @@ class SampledCost:
                 "the objective returned NaN or infinity; return a finite cost for every load, "
                 "negative ones included"
             )
-        return cost
+        return np.ascontiguousarray(cost, dtype=np.float64)
 
     def expected(self, theta: FloatArray, target_kw: FloatArray) -> FloatArray:
         if len(self._remembered) * len(self._population.prices) > _REMEMBERED_COSTS:
@@ -132,8 +134,9 @@ class SampledCost:
             np.tile(np.arange(prices), (QUASI_RANDOM_DRAWS, 1)),
             self._normals,
         )
-        cost: FloatArray = self.realised(load_kw, np.broadcast_to(target_kw, load_kw.shape))
-        return cost.mean(axis=0)
+        cost = self.realised(load_kw, np.broadcast_to(target_kw, load_kw.shape))
+        mean: FloatArray = cost.mean(axis=0)
+        return mean
 
 
 def _quasi_random_normals(dimensions: int) -> FloatArray:
@@ -142,4 +145,5 @@ def _quasi_random_normals(dimensions: int) -> FloatArray:
 
     points = qmc.Sobol(dimensions, scramble=False).random(QUASI_RANDOM_DRAWS)
     normals: FloatArray = norm.ppf(points + 0.5 / QUASI_RANDOM_DRAWS)
-    return normals / normals.std(axis=0)
+    normals /= normals.std(axis=0)
+    return normals
