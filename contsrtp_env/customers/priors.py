@@ -8,7 +8,7 @@ from ..arrays import FloatArray
 
 # A θ is a level times a shape. The level is log-uniform; each slot's weight in the shape is
 # uniform, and the weights are then scaled to a mean of 1.
-LEVELS = (0.6, 1.7)
+LEVELS = (0.72, 1.4)
 SLOT_WEIGHTS = (0.2, 1.8)
 
 

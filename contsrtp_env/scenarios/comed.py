@@ -33,12 +33,12 @@ def _with_customers(feeder: Feeder, load: float, sun: float) -> Scenario:
 
 def comed38() -> Scenario:
     """The paper's experiment, on its ComEd feeder at 12.5 kV, with ten solar targets."""
-    return _with_customers(comed_feeder(12.5, math.sqrt(3) * 12.5), load=1.8, sun=1.15)
+    return _with_customers(comed_feeder(12.5, math.sqrt(3) * 12.5), load=3.1, sun=0.88)
 
 
 def comed38_120v() -> Scenario:
     """The same at a literal 120 V, as the paper's text has it, with customers sized to fit."""
-    return _with_customers(comed_feeder(0.12, 0.12), load=1.4, sun=1.15)
+    return _with_customers(comed_feeder(0.12, 0.12), load=2.7, sun=0.8)
 
 
 def comed38_off_grid() -> Scenario:
