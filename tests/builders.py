@@ -8,9 +8,12 @@ import numpy as np
 from hypothesis import strategies
 
 from contsrtp_env import EvCharging, Feeder, Interruptible, NonInterruptible, Scenario
+from contsrtp_env.scenarios.presets import PRESETS
 from contsrtp_env.scenarios.scenario import price_grid
 
 seeds = strategies.integers(0, 2**32 - 1)
+
+COMED_PRESETS = [name for name in PRESETS if name.startswith("comed38")]
 
 SMALL_APPLIANCES = (
     EvCharging(name="car", beta=1.2, energy_kwh=20, max_kw=3, start_hour=18, end_hour=12),
@@ -72,10 +75,16 @@ def small_env(days=20, power_flow="lindistflow", true_theta=None, render_mode=No
     return gym.make("ContsRTP-v0", scenario=small_scenario(**changes), days=days, **options)
 
 
+def random_action(env, rng):
+    """Uniform prices for a single env or a vector env."""
+    choices = getattr(env, "single_action_space", env.action_space).nvec
+    return rng.integers(choices, size=env.action_space.shape)
+
+
 def play(env, days, seed=0):
     """What each of `days` steps returns, at random prices that depend on `seed` alone."""
     rng = np.random.default_rng(seed)
-    return [env.step(rng.integers(env.action_space.nvec)) for _ in range(days)]
+    return [env.step(random_action(env, rng)) for _ in range(days)]
 
 
 def assert_identical(first, second, place="result"):
@@ -90,3 +99,14 @@ def assert_identical(first, second, place="result"):
             assert_identical(one, other, f"{place}[{index}]")
     else:
         np.testing.assert_array_equal(first, second, err_msg=place, strict=True)
+
+
+def simulated_loads_kw(scenario, customer, theta, price, rng, days):
+    """One node's days by the paper's eq. 8: a count for each cluster, times its schedule."""
+    size, prices = scenario.size[scenario.customer_nodes[customer]], scenario.prices[[price]]
+    mean = np.array([appliance.beta for appliance in scenario.appliances]) / (prices @ theta)
+    if scenario.counts == "poisson":
+        counts = rng.poisson(size * mean, (days, len(mean)))
+    else:
+        counts = size * rng.normal(mean, scenario.sigma, (days, len(mean)))
+    return counts @ np.vstack([appliance.schedule_kw(prices) for appliance in scenario.appliances])

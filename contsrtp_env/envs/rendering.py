@@ -1,13 +1,17 @@
 """A day as a picture, a window or a few lines of text."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..arrays import FloatArray
 from ..customers.appliances import HOURS
+from ..errors import ContsRTPError
 from ..scenarios.scenario import Scenario
 from .world import LIMITS
+
+if TYPE_CHECKING:
+    from .picture import DayPicture
 
 FRAMES_PER_SECOND = 4
 
@@ -16,29 +20,37 @@ class Renderer:
     """Shows the days of one scenario in one of Gymnasium's render modes."""
 
     def __init__(self, scenario: Scenario, mode: str) -> None:
-        self._scenario = scenario
-        self._picture = None
-        if mode != "ansi":
-            from .picture import DayPicture, DayWindow  # Text needs no matplotlib.
-
-            self._picture = (
-                DayWindow(scenario, 1 / FRAMES_PER_SECOND)
-                if mode == "human"
-                else DayPicture(scenario)
-            )
+        self._scenario, self._mode = scenario, mode
+        self._picture: DayPicture | None = None
 
     def render(self, day: int, target_kw: FloatArray, info: dict[str, Any] | None) -> Any:
         """Show a day's targets, and its readings if it has passed.
 
         `target_kw` has shape (nodes with customers, slots), and `info` is that of the day's step.
         """
-        if self._picture is None:
+        if self._mode == "ansi":
             return _text(self._scenario, _headline(day, info), target_kw, info)
+        try:
+            self._picture = self._picture or self._new_picture()
+        except ContsRTPError:
+            # Gymnasium's checker resets an env in every mode, and must pass without a display.
+            # So the lack of one is an error only once there are readings to show.
+            if info is None:
+                return None
+            raise
         return self._picture.show(_headline(day, info), target_kw, info)
 
     def close(self) -> None:
         if self._picture is not None:
             self._picture.close()
+            self._picture = None
+
+    def _new_picture(self) -> "DayPicture":
+        from .picture import DayPicture, DayWindow  # matplotlib is slow to import.
+
+        if self._mode == "human":
+            return DayWindow(self._scenario, 1 / FRAMES_PER_SECOND)
+        return DayPicture(self._scenario)
 
 
 def _headline(day: int, info: dict[str, Any] | None) -> str:

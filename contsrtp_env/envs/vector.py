@@ -59,6 +59,7 @@ class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
         self._pinned_theta = self._world.checked_theta(true_theta)
         self._action_shape = (self.num_envs, len(self.scenario.customer_nodes))
         self._rngs: list[np.random.Generator] = []
+        self._rng_seeds: list[int] = []
         self._episodes: Episodes | None = None
         self._observation: Observation = np.empty(0, dtype=np.float32)
 
@@ -66,6 +67,16 @@ class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
     def true_theta(self) -> FloatArray:
         """Today's hidden θ*, of shape (envs, nodes with customers, slots). For judges only."""
         return self._running("reading true_theta").theta.copy()
+
+    @property
+    def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
+        """Each env's generator, from the first reset on."""
+        return tuple(self._rngs)
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """The seed of each env's generator, which repeats a run that was given none."""
+        return tuple(self._rng_seeds)
 
     def reset(
         self,
@@ -79,11 +90,11 @@ class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
         theta = self._world.checked_theta(options.get("true_theta"))
         seeds, chosen = self._seeds(seed), self._chosen(options.get("reset_mask"))
         if not self._rngs:
-            self._rngs = [np_random(seed)[0] for seed in seeds]
+            self._rngs, self._rng_seeds = map(list, zip(*map(np_random, seeds), strict=True))
         else:
             for env in np.flatnonzero(chosen):
                 if seeds[env] is not None:
-                    self._rngs[env] = np_random(seeds[env])[0]
+                    self._rngs[env], self._rng_seeds[env] = np_random(seeds[env])
         self._restart(chosen, self._pinned_theta if theta is None else theta)
         return self._observation.copy(), {}
 

@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 import pytest
+from builders import seeds
 from hypothesis import given, settings
 from scipy.integrate import solve_ivp
 from scipy.optimize import linprog
 
-from builders import seeds
 from contsrtp_env import EvCharging, Interruptible, NonInterruptible, Thermostatic, load_scenario
 from contsrtp_env.errors import InputError
 
