@@ -68,7 +68,7 @@ class Scenario(Frozen):
     name: str = "custom"
     prices: FloatArray = field(default_factory=price_grid)
     appliances: tuple[Appliance, ...] = DEFAULT_APPLIANCES
-    sigma: float = 0.5
+    sigma: float = 0.25
     counts: str = "gaussian"
     candidates: FloatArray = field(default_factory=lambda: np.empty(0))
     prior: FloatArray = field(default_factory=lambda: np.empty(0))
