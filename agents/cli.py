@@ -9,7 +9,10 @@ import typer
 
 from contsrtp_env import ContsRTPError
 
+from .commands.check import check
+from .commands.init import init
 from .commands.listing import listing
+from .commands.report import report
 from .commands.run import run
 
 app = typer.Typer(
@@ -20,7 +23,10 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(run)
+app.command()(report)
 app.command("list")(listing)
+app.command()(init)
+app.command()(check)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:

@@ -66,6 +66,8 @@ def run(
     def finish(results: Results) -> None:
         chosen = versus if versus in results.policies else None
         print(summary_text(results.per_seed(), results.settings, chosen), flush=True)
+        if report:
+            write_report_of(results, folder, chosen)
 
     try:
         results = carry_out(

@@ -123,7 +123,7 @@ class Runner:
 
         # The policy gets an observation of its own, and sees no array until it has been read.
         seen = observation.copy()
-        for self._day in range(1, days + 1):  # noqa: B020
+        for self._day in range(1, days + 1):
             if self._day == 1 or scenario.drift_per_day:
                 theta = env.true_theta
                 truth = _candidate_indices(scenario, theta)
@@ -150,7 +150,7 @@ class Runner:
                 sure_share,
             )
             if recorder:
-                recorder.evening(observation, info)
+                recorder.evening(observation)
 
             observation, next_seen = next_observation, next_observation.copy()
             policy.update(seen, action.copy(), reward, next_seen, info)

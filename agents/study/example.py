@@ -1,14 +1,12 @@
 """What the figures need beyond the daily table. It is kept for a study's first seed only."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 
 from contsrtp_env import ac_power_flow, lindistflow
 from contsrtp_env.arrays import BoolArray, FloatArray, IntArray, Observation
-from contsrtp_env.envs.env import ContsRTPEnv
-from contsrtp_env.envs.world import World
+from contsrtp_env.envs.env import ContsRTPEnv, last_day_of
 from contsrtp_env.grid.power_flow import PowerFlow
 
 from .records import BeliefOnDay, Example, FlowCheck, Recurrence
@@ -23,7 +21,7 @@ class Recorder:
 
     def __init__(self, env: ContsRTPEnv, focus: int) -> None:
         self._env, self._focus = env, focus
-        self._customers = env.scenario.customer_nodes
+        self._node = env.scenario.customer_nodes[focus]
         self._belief_days = {min(day, env.days) for day in PAPERS_DAYS}
         self._beliefs: list[BeliefOnDay] = []
         self._target_kw: list[FloatArray] = []
@@ -40,12 +38,14 @@ class Recorder:
             probabilities = belief[self._focus].tolist()
             self._beliefs.append(BeliefOnDay(day=day, probabilities=probabilities, truth=candidate))
 
-    def evening(self, observation: Observation, info: dict[str, Any]) -> None:
-        """Note a day, from its morning's observation and its step's info."""
-        parts, load_kw = self._env.layout.split(observation), info["load_kw"][self._customers]
-        self._target_kw.append(parts.target_kw[self._focus].copy())
-        self._load_kw.append(load_kw[self._focus].copy())
-        self._flows.add(int(parts.day), load_kw, parts.target_kw)
+    def evening(self, observation: Observation) -> None:
+        """Note the day that has just passed, and began with `observation`."""
+        past = last_day_of(self._env)
+        assert past is not None
+        info = past.info
+        self._target_kw.append(self._env.layout.split(observation).target_kw[self._focus].copy())
+        self._load_kw.append(info["load_kw"][self._node].copy())
+        self._flows.add(past.day, past.p_kw, past.q_kvar)
         self._lowest_pu = np.minimum(self._lowest_pu, info["voltage_pu"].min(axis=1))
         self._highest_pu = np.maximum(self._highest_pu, info["voltage_pu"].max(axis=1))
         self._highest_loading = np.maximum(self._highest_loading, info["line_loading"].max(axis=1))
@@ -82,7 +82,7 @@ class _FlowComparison:
     """Solves each day's loads with both power flows. Slots in which AC diverges are left out."""
 
     def __init__(self, env: ContsRTPEnv) -> None:
-        self._scenario, self._world = env.scenario, World(env.scenario, "ac")
+        self._scenario = env.scenario
         self._plotted_days = set(np.linspace(1, env.days, _PLOTTED_DAYS).round().tolist())
         self._check = FlowCheck(
             voltage_pu=[],
@@ -95,9 +95,8 @@ class _FlowComparison:
             diverged_slots=0,
         )
 
-    def add(self, day: int, load_kw: FloatArray, target_kw: FloatArray) -> None:
+    def add(self, day: int, p_kw: FloatArray, q_kvar: FloatArray) -> None:
         check, feeder = self._check, self._scenario.feeder
-        _, (p_kw,), (q_kvar,) = self._world.demand(load_kw[None], target_kw[None])
         ac, linear = ac_power_flow(feeder, p_kw, q_kvar), lindistflow(feeder, p_kw, q_kvar)
         solved = ~ac.diverged
         check.diverged_slots += int(ac.diverged.sum())

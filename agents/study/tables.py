@@ -1,7 +1,7 @@
 """The summary as people read it, in the terminal and in the report."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -44,7 +44,7 @@ def summary_text(runs: pd.DataFrame, settings: dict[str, Any], versus: str | Non
         regret_note(table),
     ]
     if len(table) > 1:
-        versus = versus or default_policy(list(table.index))
+        versus = versus or default_policy(table.index, settings["policies"])
         paired = readable(differences(runs, versus), regrets)
         parts += [f"Each policy minus {versus}, paired by seed", paired.text()]
     return "\n\n".join(parts)
@@ -64,10 +64,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def default_policy(labels: Collection[str]) -> str:
+def default_policy(labels: Iterable[str], identities: Mapping[str, str]) -> str:
     """The policy that others are compared with: Con-TS-RTP, else the first but the oracle."""
-    likely = [label for name in PAPERS_POLICIES for label in labels if label.startswith(name)]
-    return next(iter([*likely, *(label for label in labels if label != "oracle"), *labels]))
+    ranks = {name: rank for rank, name in enumerate(PAPERS_POLICIES)} | {"oracle": math.inf}
+    return min(labels, key=lambda label: ranks.get(identities[label].partition(":")[0], len(ranks)))
 
 
 def regret_columns(table: pd.DataFrame, days: int) -> dict[str, str]:

@@ -1,0 +1,24 @@
+"""`contsrtp report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..study.folder import Folder
+from ..study.results import Results, write_report_of
+from ..study.tables import summary_text
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(help="A folder of saved results.")],
+    versus: Annotated[
+        str | None,
+        typer.Option(help="The policy that the others are compared with.  [default: con-ts-b]"),
+    ] = None,
+) -> None:
+    """Rebuild report.html and the figures from saved results."""
+    results = Results.load(folder)
+    path = write_report_of(results, Folder(folder), versus)
+    print(summary_text(results.per_seed(), results.settings, versus))
+    print(f"\nReport: {path}")
