@@ -15,6 +15,7 @@ from .grid.feeder import Feeder
 from .grid.power_flow import ac_power_flow, lindistflow
 from .scenarios.presets import load_scenario
 from .scenarios.scenario import Scenario
+from .scenarios.solar_file import read_solar
 
 __all__ = [
     "ACCrossCheck",
@@ -31,6 +32,7 @@ __all__ = [
     "ac_power_flow",
     "lindistflow",
     "load_scenario",
+    "read_solar",
     "parallel_env",
 ]
 

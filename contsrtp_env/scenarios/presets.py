@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cache
 
 from ..errors import check_choice
-from . import comed
+from . import comed, public_grids
 from .scenario import Scenario
 
 ScenarioLike = str | os.PathLike[str] | Scenario
@@ -20,6 +20,8 @@ PRESETS: dict[str, Callable[[], Scenario]] = {
     "comed38-drift": comed.comed38_drift,
     "comed38-year": comed.comed38_year,
     "comed38-peak": comed.comed38_peak,
+    "ieee33": public_grids.ieee33,
+    "cigre-mv": public_grids.cigre_mv,
 }
 
 
@@ -27,7 +29,17 @@ def load_scenario(scenario: ScenarioLike = "comed38") -> Scenario:
     """The scenario for a preset's name, a `Scenario`, or the path of a TOML file."""
     if isinstance(scenario, Scenario):
         return scenario
+    if isinstance(scenario, os.PathLike) or _names_a_file(scenario):
+        from .scenario_file import read_scenario  # It imports this module, and pydantic.
+
+        return read_scenario(scenario)
     return _preset(check_choice("scenario", scenario, PRESETS))
+
+
+def _names_a_file(name: object) -> bool:
+    if not isinstance(name, str) or name in PRESETS:
+        return False
+    return name.lower().endswith(".toml") or os.path.isfile(name)
 
 
 @cache

@@ -2,16 +2,20 @@
 
 import itertools
 import math
+import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import FloatArray, Frozen, IntArray, finite_array, spread_to
 from ..customers.appliances import Appliance
 from ..customers.catalogue import DEFAULT_APPLIANCES
 from ..customers.priors import ContinuousPrior
-from ..errors import InputError, check_choice, check_number, check_risk_level
+from ..errors import InputError, check_choice, check_count, check_number, check_risk_level
 from ..grid.feeder import Feeder
 from .model import Model, build_model
 from .objectives import CostFunction
@@ -20,15 +24,19 @@ MAX_SLOTS = 96
 MAX_PRICES = 16_384
 MAX_CANDIDATES = 4_096
 MAX_TARGETS = 40_000
+MAX_APPLIANCES = 500
+# Policies hold tables of customer nodes × slots × price vectors, at 8 bytes an entry.
+MAX_TABLE_ENTRIES = 250_000_000
 DEFAULT_CANDIDATES = 10
 
 
 def price_grid(levels: tuple[float, ...] = (0.10, 0.20), slots: int = 6) -> FloatArray:
     """Every price vector that has one of `levels` in each slot. The last slot varies fastest."""
-    if slots > MAX_SLOTS or len(levels) ** slots > MAX_PRICES:
+    check_count("slots", slots, 1, MAX_SLOTS)
+    if len(levels) ** slots > MAX_PRICES:
         raise InputError(
             f"{len(levels)} price levels in {slots} slots pass the limit of {MAX_PRICES:,} price "
-            f"vectors or {MAX_SLOTS} slots; use fewer of either, or list the vectors to offer"
+            "vectors; use fewer of either, or list the vectors to offer"
         )
     return np.array(list(itertools.product(levels, repeat=slots)), dtype=np.float64)
 
@@ -91,6 +99,7 @@ class Scenario(Frozen):
         self._set("appliances", tuple(self.appliances))
         if not self.appliances or not all(isinstance(a, Appliance) for a in self.appliances):
             raise InputError("appliances must list one or more appliances, such as EvCharging(...)")
+        check_count("the number of appliances", len(self.appliances), 1, MAX_APPLIANCES)
         if not isinstance(self.local_generation, bool | np.bool_):
             raise InputError(f"local_generation is {self.local_generation!r}; give True or False")
         check_choice("truth", self.truth, ("candidates", "continuous"))
@@ -116,6 +125,12 @@ class Scenario(Frozen):
         self._set("size", spread_to("size", self.size, (nodes,), "one value a node"))
         if (self.size < 0).any() or not self.size.any():
             raise InputError("size must be 0 or more at every node, and above 0 at one or more")
+        customers = np.count_nonzero(self.size)
+        if customers * self.prices.size > MAX_TABLE_ENTRIES:
+            raise InputError(
+                f"{customers:,} customer nodes × {self.slots} slots × {len(self.prices):,} price "
+                f"vectors pass the limit of {MAX_TABLE_ENTRIES:,}; use fewer of one of them"
+            )
         for name in ("fixed_kw", "fixed_kvar"):
             values = finite_array(name, getattr(self, name))
             by_node = values[:, None] if values.ndim == 1 else values
@@ -141,6 +156,41 @@ class Scenario(Frozen):
                 "probabilities above 0 that sum to 1"
             )
         self._set("prior", prior)
+
+    @staticmethod
+    def from_feeder(
+        feeder: Feeder,
+        solar: str | os.PathLike[str] | ArrayLike | None = None,
+        *,
+        peak_kw: ArrayLike | Mapping[Any, float] | None = None,
+        solar_ratio: float | None = None,
+        target_count: int | None = None,
+        **fields: Any,
+    ) -> "Scenario":
+        """A problem on your own feeder. `describe()` says what was chosen.
+
+        Customers replace the network's loads, in proportion to them. On a feeder with no loads
+        they follow each node's fair share of the hosting capacity.
+
+        Args:
+            solar: `(days, slots)` in any unit, or a file for `read_solar`. The default is a year
+                in Greensboro.
+            peak_kw: The customers' typical peak: one total, a value for each node, or a mapping
+                from bus id. By default, prices that ignore the grid are unsafe one day in four.
+            solar_ratio: The highest target over the typical peak. The default is 1.
+            target_count: How many targets the days are averaged into. The default is ten, or
+                every day with `weather="in-order"`.
+            fields: Any other field, such as `min_voltage_pu`, `prices` or `appliances`.
+        """
+        from .own_feeder import from_feeder  # It imports this module.
+
+        return from_feeder(feeder, solar, peak_kw, solar_ratio, target_count, **fields)
+
+    def describe(self) -> str:
+        """The feeder, the sizes, the limits and the customers, in ten lines."""
+        from .description import describe  # It imports this module.
+
+        return describe(self)
 
     def __repr__(self) -> str:
         return (

@@ -19,11 +19,12 @@ from ..grid.tree import path_sums, subtree_sums
 from .scenario import Scenario, model_of
 
 
-def fair_shares_kw(scenario: Scenario) -> FloatArray:
+def fair_shares_kw(scenario: Scenario, tolerance: float = 1e-9) -> FloatArray:
     """Each customer node's max-min fair share of the load that the feeder can host at night.
 
     All shares grow in proportion to `scenario.size`. When a limit is reached, the nodes that
-    load it stop, and the others grow on. Shape: (nodes,).
+    load it stop, and the others grow on. A limit within `tolerance` of being reached counts as
+    reached, which bounds the number of rounds. Shape: (nodes,).
     """
     circuit, kvar_per_kw = circuit_of(scenario.feeder), model_of(scenario).kvar_per_kw
     operating = Operating(kvar_per_kw, scenario.min_voltage_pu, scenario.max_voltage_pu)
@@ -37,12 +38,14 @@ def fair_shares_kw(scenario: Scenario) -> FloatArray:
             "load or min_voltage_pu"
         )
     shares_kw, growth = np.zeros((scenario.feeder.nodes, 1)), scenario.size[:, None].copy()
+    level = 0.0
     while growth.any():
         use = weighted_sums(circuit.parent, drop, growth)[kinds]
         steps = np.divide(room, use, out=np.full_like(room, np.inf), where=use > 0)
         shares_kw += steps.min() * growth
         room -= steps.min() * use
-        full_line, full_voltage = (steps <= steps.min() * (1 + 1e-9)).astype(np.float64)
+        level += steps.min()
+        full_line, full_voltage = (steps <= steps.min() + tolerance * level).astype(np.float64)
         # A voltage is loaded by every node below a line, with any impedance, on its path.
         full_line += subtree_sums(circuit.parent, full_voltage) * (drop[:, None] > 0)
         growth[path_sums(circuit.parent, full_line) > 0] = 0

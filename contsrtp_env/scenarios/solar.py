@@ -23,5 +23,11 @@ def typical_days(days: FloatArray, count: int = 10) -> FloatArray:
     """
     count = min(count, len(days))
     by_energy = days[np.argsort(days.sum(axis=1), kind="stable")]
-    groups: FloatArray = by_energy.repeat(count, axis=0).reshape(count, len(days), -1).mean(axis=1)
+    groups = np.empty((count, days.shape[1]))
+    for group in range(count):
+        # In units of 1/count of a day, every edge is a whole number.
+        start, end = group * len(days), (group + 1) * len(days)
+        members = np.arange(start // count, -(-end // count))
+        share = np.minimum(end, (members + 1) * count) - np.maximum(start, members * count)
+        groups[group] = (share[:, None] * by_energy[members]).sum(axis=0) / len(days)
     return groups

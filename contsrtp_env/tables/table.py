@@ -18,6 +18,7 @@ Row = list[str]
 # Given a file's first rows, returns the header (blank if there is none) and the first data row.
 HeaderFinder = Callable[[Sequence[Row]], tuple[Row, int] | None]
 
+_SPREADSHEET_ROWS = 2**20  # A sheet may be saved with all its empty rows.
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # A comma may be a decimal mark in files of the first two.
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[ ,;\t]*\n', re.IGNORECASE)  # Excel's own
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
@@ -90,9 +91,9 @@ def read_table(
     delimiter, header, first = found
     if len(header) > MAX_COLUMNS:
         raise InputError(f"{path} has over {MAX_COLUMNS:,} columns; keep only those needed")
-    if text.count("\n") > 2 * most_rows + ROWS_TO_FIND_HEADER:  # Allows for empty rows between.
-        if len(re.findall(r"^[ \t,;|\"]*[^\s,;|\"]", text, re.MULTILINE)) > most_rows + first:
-            raise InputError(f"{path} is over the limit of {most_rows:,} rows; use fewer")
+    # Lines are counted before any is parsed. Some programs leave an empty one after each row.
+    if text.count("\n") > 2 * most_rows + _SPREADSHEET_ROWS:
+        raise InputError(f"{path} is over the limit of {most_rows:,} rows; use fewer")
     table = Table(str(path), delimiter, header)
     try:
         for number, row in itertools.islice(_rows(text, delimiter), first, None):

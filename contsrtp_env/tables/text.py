@@ -34,13 +34,18 @@ _NOT_TEXT = {
 _SAVE_AS_TEXT = "save a table as CSV, or a network with pandapower.to_json"
 
 
-def read_text(path: PathLike, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
-    """The text of a file of at most `limit` bytes, with "\\n" at the end of each line."""
+def read_text(
+    path: PathLike, encoding: str | None = None, limit: int = MAX_FILE_BYTES, quiet: bool = False
+) -> str:
+    """The text of a file of at most `limit` bytes, with "\\n" at the end of each line.
+
+    `quiet` is for a first look at a file that will be read again.
+    """
     data = _read_bytes(path, limit)
     for start, kind in _NOT_TEXT.items():
         if data.startswith(start):
             raise InputError(f"{path} is {kind}, not text; {_SAVE_AS_TEXT}")
-    text = _decode(path, data, encoding)
+    text = _decode(path, data, encoding, quiet)
     if "\0" in text:
         raise InputError(f"{path} is binary, not text; {_SAVE_AS_TEXT}")
     # Some Windows programs still end a file with Ctrl-Z.
@@ -70,7 +75,7 @@ def _read_bytes(path: PathLike, limit: int) -> bytes:
     raise InputError(f"{path} is over the limit of {limit / 1e6:g} MB; keep only the data needed")
 
 
-def _decode(path: PathLike, data: bytes, encoding: str | None) -> str:
+def _decode(path: PathLike, data: bytes, encoding: str | None, quiet: bool) -> str:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf16(data[:1000])
     try:
@@ -88,7 +93,7 @@ def _decode(path: PathLike, data: bytes, encoding: str | None) -> str:
         byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)
     }
     text = data.decode("latin-1").translate(table)
-    if "\0" not in text:
+    if not quiet and "\0" not in text:
         note(
             path,
             "it is not UTF-8, so it was read as Windows-1252; if names look wrong, give its code "
@@ -110,9 +115,9 @@ def note(place: object, message: str) -> None:
     warnings.warn(f"{place}: {message}", InputWarning, stacklevel=3)
 
 
-def option(name: str, value: object) -> str:
+def option(name: str, value: object, flag: str = "") -> str:
     """An option as Python and scenario files spell it, and as the command line does."""
-    return f"{name}={json.dumps(value, ensure_ascii=False)} (--{name.replace('_', '-')})"
+    return f"{name}={json.dumps(value, ensure_ascii=False)} (--{flag or name.replace('_', '-')})"
 
 
 def quoted(value: object) -> str:

@@ -1,0 +1,135 @@
+"""`contsrtp check`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from contsrtp_env import Feeder, Scenario, ac_power_flow, load_scenario, read_solar
+from contsrtp_env.arrays import FloatArray
+from contsrtp_env.errors import InputError
+from contsrtp_env.grid.feeder import UNLIMITED_KVA
+from contsrtp_env.grid.feeder_csv import find_feeder_header
+from contsrtp_env.grid.feeder_file import is_json, read_feeder
+from contsrtp_env.scenarios.description import aligned, describe_feeder
+from contsrtp_env.scenarios.presets import PRESETS
+from contsrtp_env.scenarios.solar_columns import find_solar_header
+from contsrtp_env.tables.table import locate
+from contsrtp_env.tables.text import counted, listed, quoted, read_text
+
+from . import scenario_options as options
+from .scenario_options import refuse_unused
+
+
+def check(
+    file: Annotated[Path, typer.Argument(help="A feeder, solar or scenario file, or a preset.")],
+    nominal_kv: options.NominalKvOption = None,
+    substation: options.SubstationOption = None,
+    solar_column: options.SolarColumnOption = None,
+    stamps: options.StampsOption = None,
+    timezone: options.TimezoneOption = None,
+    date_order: options.DateOrderOption = None,
+    decimal: options.DecimalOption = None,
+    encoding: options.EncodingOption = None,
+) -> None:
+    """Print what is understood from a file, or all of its faults."""
+    kind = _kind(file, encoding)
+    if kind != "feeder":
+        refuse_unused("a CSV feeder", nominal_kv=nominal_kv, substation=substation)
+    if kind != "solar":
+        refuse_unused(
+            "a solar file",
+            solar_column=solar_column,
+            stamps=stamps,
+            timezone=timezone,
+            date_order=date_order,
+        )
+    if kind == "scenario":
+        refuse_unused("a feeder or solar file", decimal=decimal, encoding=encoding)
+        print(load_scenario(str(file)).describe())
+    elif kind == "feeder":
+        feeder = read_feeder(
+            file, encoding, nominal_kv=nominal_kv, substation=substation or None, decimal=decimal
+        )
+        print(_feeder_text(feeder))
+        print(f"\nWith --feeder, a run would use:\n{_sizing_text(feeder)}")
+    else:
+        days = read_solar(
+            file,
+            column=solar_column,
+            stamps=stamps,
+            timezone=timezone,
+            date_order=date_order,
+            decimal=decimal,
+            encoding=encoding,
+        )
+        print(_solar_text(days))
+
+
+def _kind(file: Path, encoding: str | None) -> str:
+    if file.suffix.lower() == ".toml" or (str(file) in PRESETS and not file.is_file()):
+        return "scenario"
+    text = read_text(file, encoding, quiet=True)
+    if is_json(file, text) or locate(text, find_feeder_header):
+        return "feeder"
+    if locate(text, find_solar_header):
+        return "solar"
+    if (
+        re.search(r"^\[+\w+\]+$|^\w+ *= *\S", text[:100_000], re.MULTILINE)
+        and file.suffix != ".csv"
+    ):
+        return "scenario"
+    raise InputError(
+        f"{file} is no kind of file that is known here: it begins "
+        f"{quoted(text.lstrip()[:200].splitlines()[0])}. Give a pandapower JSON file; a table with "
+        "the columns from, to, r_ohm, x_ohm, and s_max_kva or ampacity_a; a table of timestamps "
+        "and solar values; or a TOML scenario"
+    )
+
+
+def _feeder_text(feeder: Feeder) -> str:
+    ids = [quoted(bus) for bus in feeder.node_ids]
+    rated_kva = feeder.s_max_kva[feeder.s_max_kva < UNLIMITED_KVA]
+    lines = {
+        "Feeder": describe_feeder(feeder),
+        "Nodes": listed(ids),
+        "Substation": f"feeds {listed(ids[node] for node in np.flatnonzero(feeder.parent < 0))}",
+        "Resistance": _spread(feeder.r_ohm, "ohm"),
+        "Reactance": _spread(feeder.x_ohm, "ohm"),
+        "Ratings": _spread(rated_kva, "kVA") if len(rated_kva) else "none",
+    }
+    if feeder.load_kw.any() or feeder.load_kvar.any():
+        flow = ac_power_flow(feeder, feeder.load_kw, feeder.load_kvar)
+        low, high = flow.voltage_pu.argmin(), flow.voltage_pu.argmax()
+        lines["Own load"] = (
+            "too heavy for an AC solution; check the units and the voltage"
+            if flow.diverged
+            else f"{flow.voltage_pu[low]:.4f} pu at {ids[low]} to {flow.voltage_pu[high]:.4f} pu "
+            f"at {ids[high]}; the line to {ids[flow.line_loading.argmax()]} is the most loaded, "
+            f"at {flow.line_loading.max():.0%}"
+        )
+    return aligned(lines)
+
+
+def _sizing_text(feeder: Feeder) -> str:
+    lines = Scenario.from_feeder(feeder).describe().splitlines()
+    return "\n".join(line for line in lines if line.startswith(("Customers", "Solar", "Limits")))
+
+
+def _spread(values: FloatArray, unit: str) -> str:
+    return f"{values.min():.6g} to {values.max():.6g} {unit}, {values.mean():.6g} on average"
+
+
+def _solar_text(days: FloatArray) -> str:
+    by_energy = days[np.argsort(days.sum(axis=1), kind="stable")]
+    hours = 24 // days.shape[1]
+    rows = {"Mean day": days.mean(axis=0), "Dullest": by_energy[0], "Sunniest": by_energy[-1]}
+    return aligned(
+        {
+            "Solar": f"{counted(len(days), 'whole day')}; means in the file's own unit",
+            "Hours": "".join(f"{f'{hour}-{hour + hours}':>11}" for hour in range(0, 24, hours)),
+            **{label: "".join(f"{value:11.5g}" for value in row) for label, row in rows.items()},
+        }
+    )

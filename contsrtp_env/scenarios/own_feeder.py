@@ -1,0 +1,207 @@
+"""`Scenario.from_feeder`: customers and solar for any feeder, sized so that its limits matter."""
+
+import dataclasses
+import logging
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import FloatArray, finite_array
+from ..errors import InputError, check_count, check_number, raise_problems, unknown_name
+from ..grid.feeder import UNLIMITED_KVA, Feeder
+from ..grid.power_flow import lindistflow
+from ..grid.tree import path_sums
+from ..tables.text import PathLike, listed, note, quoted
+from .headroom import FACTORS, headroom
+from .scenario import MAX_TARGETS, Scenario, price_grid
+from .sizing import fair_shares_kw, sized, typical_peak_kw
+from .solar import greensboro_year, typical_days
+
+Solar = PathLike | ArrayLike | None
+PeakKw = ArrayLike | Mapping[Any, float] | None
+
+# Tracking alone is unsafe on this share of days. With more, days appear that no prices make safe.
+UNSAFE_SHARE = 0.25
+SOLAR_RATIO = 1.0
+TARGET_COUNT = 10
+
+_VOLTAGE_ROOM_PU = 0.02  # Default limits lie at least this far from the unloaded voltages.
+_SET_HERE = ("feeder", "size", "targets_kw")
+_log = logging.getLogger(__name__)
+
+
+def from_feeder(
+    feeder: Feeder,
+    solar: Solar = None,
+    peak_kw: PeakKw = None,
+    solar_ratio: float | None = None,
+    target_count: int | None = None,
+    **fields: Any,
+) -> Scenario:
+    """`Scenario.from_feeder`."""
+    if not isinstance(feeder, Feeder):
+        raise InputError(
+            f"feeder is a {type(feeder).__name__}; give a Feeder, from Feeder.from_pandapower or "
+            "Feeder.from_csv"
+        )
+    _check_fields(fields)
+    ratio = check_number("solar_ratio", SOLAR_RATIO if solar_ratio is None else solar_ratio, 0)
+    slots = np.shape(finite_array("prices", fields["prices"]))[-1:] if "prices" in fields else ()
+    days = _solar_days(solar, *slots)
+    if "prices" not in fields:
+        fields["prices"] = price_grid(slots=days.shape[1])
+    if target_count is not None or fields.get("weather") != "in-order":
+        count = TARGET_COUNT if target_count is None else target_count
+        days = typical_days(days, check_count("target_count", count, 1, MAX_TARGETS))
+
+    by_node_kw = _by_node(feeder, peak_kw)
+    weights = _own_loads_kw(feeder) if by_node_kw is None else by_node_kw
+    bare = Scenario(
+        feeder=feeder,
+        size=weights if weights.any() else _limited(feeder),
+        targets_kw=days,
+        **_voltage_limits(feeder, fields) | fields,
+    )
+    if by_node_kw is None:
+        weights = weights if weights.any() else fair_shares_kw(bare, tolerance=0.01)
+        total_kw = _total_kw(bare, weights, ratio) if peak_kw is None else peak_kw
+        by_node_kw = check_number("peak_kw", total_kw, 0) * weights / weights.sum()
+    scenario = sized(bare, by_node_kw, ratio)
+    _log.info("%s", scenario.describe())
+    return scenario
+
+
+def varied(base: Scenario, solar: Solar = None, **changes: Any) -> Scenario:
+    """`base` with some of `from_feeder`'s arguments changed. Its customers keep their peak kW."""
+    sizing = (
+        "peak_kw",
+        "solar_ratio",
+        "target_count",
+        "prices",
+        "appliances",
+        "candidates",
+        "prior",
+    )
+    in_order = changes.get("weather") == "in-order" != base.weather
+    if solar is None and not in_order and not changes.keys() & sizing:
+        return dataclasses.replace(base, **changes)
+    fields = {f.name: getattr(base, f.name) for f in dataclasses.fields(base)}
+    stale = set(_SET_HERE)
+    if "candidates" in changes:
+        stale |= {"prior"}
+    if "prices" in changes:  # The default candidates follow the prices.
+        stale |= {"candidates", "prior", "fixed_kw", "fixed_kvar"}
+    unit_kw = typical_peak_kw(base)
+    total_kw = changes.pop("peak_kw", None)
+    peak_kw: PeakKw = total_kw
+    if total_kw is None:
+        peak_kw = base.size * unit_kw
+    elif _by_node(base.feeder, total_kw) is None:
+        peak_kw = check_number("peak_kw", total_kw, 0) * base.size / base.size.sum()
+    kept = {name: value for name, value in fields.items() if name not in stale}
+    kept["solar_ratio"] = float(base.targets_kw.max() / unit_kw)
+    return from_feeder(base.feeder, solar, peak_kw, **kept | changes)
+
+
+def _check_fields(fields: Mapping[str, Any]) -> None:
+    known = [field.name for field in dataclasses.fields(Scenario) if field.name not in _SET_HERE]
+    known += ["solar", "peak_kw", "solar_ratio", "target_count"]
+    unknown = [unknown_name("option", name, known) for name in fields if name not in known]
+    raise_problems("Scenario.from_feeder", unknown)
+
+
+def _solar_days(solar: Solar, slots: int = 6) -> FloatArray:
+    if solar is None:
+        return greensboro_year(check_count("the number of slots", slots, 1, 96))
+    if isinstance(solar, str | os.PathLike):
+        from .solar_file import read_solar
+
+        return read_solar(solar, slots)
+    days = np.atleast_2d(finite_array("solar", solar))
+    if days.ndim != 2 or not days.any() or (days < 0).any():
+        raise InputError(
+            f"solar has shape {days.shape}; give (days, slots), with no value below 0 and some "
+            "above, or the path of a file"
+        )
+    return days
+
+
+def values_by_node(name: str, feeder: Feeder, by_id: Mapping[Any, Any], width: int) -> FloatArray:
+    """Rows for the nodes from a mapping by bus id, with 0 for those left out."""
+    position = {str(bus): node for node, bus in enumerate(feeder.node_ids)}
+    unknown = [quoted(bus) for bus in by_id if str(bus) not in position]
+    if unknown:
+        raise InputError(
+            f"{name} names {listed(unknown)}, but the feeder's nodes, without the substation, are "
+            f"{listed(map(quoted, feeder.node_ids))}; use those ids"
+        )
+    values = np.zeros((feeder.nodes, width))
+    for bus, value in by_id.items():
+        row = finite_array(f"{name} of {quoted(bus)}", value)
+        if row.shape not in ((), (width,)):
+            several = f", or one for each of {width} slots" * (width > 1)
+            raise InputError(f"{name} of {quoted(bus)} has {row.size} values; give one{several}")
+        values[position[str(bus)]] = row
+    return values
+
+
+def _by_node(feeder: Feeder, peak_kw: PeakKw) -> FloatArray | None:
+    """Each node's peak, if the user gave it node by node."""
+    if isinstance(peak_kw, Mapping):
+        values = values_by_node("peak_kw", feeder, peak_kw, 1)[:, 0]
+    elif peak_kw is None or (values := finite_array("peak_kw", peak_kw)).ndim == 0:
+        return None
+    if values.shape != (feeder.nodes,) or (values < 0).any() or not values.any():
+        raise InputError(
+            f"peak_kw must be one total, or 0 or more for each of the {feeder.nodes} nodes and "
+            "above 0 for one or more"
+        )
+    return values
+
+
+def _own_loads_kw(feeder: Feeder) -> FloatArray:
+    loads_kw = feeder.load_kw + feeder.generation_kw
+    return np.where(loads_kw > 1e-9, loads_kw, 0)
+
+
+def _limited(feeder: Feeder) -> FloatArray:
+    """1 at each node whose load some limit bounds: not at the substation's own busbar."""
+    bounds = (feeder.r_ohm + feeder.x_ohm > 0) | (feeder.s_max_kva < UNLIMITED_KVA)
+    limited = path_sums(feeder.parent.copy(), bounds[:, None].astype(np.float64))[:, 0] > 0
+    if not limited.any():
+        raise InputError("the feeder has no impedance and no rating; give it lines")
+    return limited.astype(np.float64)
+
+
+def _voltage_limits(feeder: Feeder, fields: Mapping[str, Any]) -> dict[str, float]:
+    """The usual limits, widened where the substation or a tap leaves next to no room."""
+    idle_pu = lindistflow(feeder, np.zeros(feeder.nodes), 0).voltage_pu
+    widened = {
+        "min_voltage_pu": min(Scenario.min_voltage_pu, round(idle_pu.min() - _VOLTAGE_ROOM_PU, 2)),
+        "max_voltage_pu": max(Scenario.max_voltage_pu, round(idle_pu.max() + _VOLTAGE_ROOM_PU, 2)),
+    }
+    for name, limit_pu in widened.items():
+        if name not in fields and limit_pu != getattr(Scenario, name):
+            note(
+                "the feeder",
+                f"with no load it is at {idle_pu.min():.3f} to {idle_pu.max():.3f} pu, so {name} "
+                f"is {limit_pu:g}, not {getattr(Scenario, name):g}; set it to choose your own",
+            )
+    return {name: float(limit_pu) for name, limit_pu in widened.items()}
+
+
+def _total_kw(bare: Scenario, weights: FloatArray, solar_ratio: float) -> float:
+    """The sum of the nodes' peaks at which tracking alone is unsafe on `UNSAFE_SHARE` of days."""
+    served = weights > 0
+    in_proportion = dataclasses.replace(bare, size=weights)
+    hosted_kw = weights * (fair_shares_kw(in_proportion, 0.01)[served] / weights[served]).min()
+    factor = float(np.quantile(headroom(sized(bare, hosted_kw, solar_ratio)), UNSAFE_SHARE))
+    if factor <= FACTORS[0]:
+        raise InputError(
+            "even very few customers break the feeder's limits; widen min_voltage_pu and "
+            "max_voltage_pu, lower the fixed load, or set peak_kw yourself"
+        )
+    return float(f"{factor * hosted_kw.sum():.3g}")  # A round figure, which can be given back.
