@@ -14,6 +14,7 @@ from .commands.init import init
 from .commands.listing import listing
 from .commands.report import report
 from .commands.run import run
+from .commands.train import train
 
 app = typer.Typer(
     help="Price a distribution feeder day by day, and compare policies on regret and safety.",
@@ -23,6 +24,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(run)
+app.command()(train)
 app.command()(report)
 app.command("list")(listing)
 app.command()(init)

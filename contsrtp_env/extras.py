@@ -22,6 +22,6 @@ def rl_extra(feature: str) -> Iterator[None]:
         if library not in _RL_MODULES:
             raise
         raise MissingExtraError(
-            f"{feature} needs {library}, which is not installed; in the ContsRTP folder, run: "
-            'pip install ".[rl]"'
+            f"{feature} needs {library}, which is not installed; install it with "
+            'pip install ".[rl]" in the checkout'
         ) from None

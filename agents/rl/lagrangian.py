@@ -1,0 +1,82 @@
+"""PPO under a budget of broken limits."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3 import PPO
+from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+
+from contsrtp_env.errors import InputError, check_number
+
+DEFAULT_BUDGET = 0.02
+_MULTIPLIER_RANGE = (1e-4, 1e4)
+
+
+class LagrangianPPO(PPO):
+    """PPO on `reward - multiplier * info["cost"]`, with the multiplier adapted to a budget.
+
+    After each rollout the multiplier grows if the mean cost of a step was over the budget, and
+    shrinks if it was under. The step is taken on its logarithm, so that one rate suits rewards
+    and budgets of any size.
+
+    Args:
+        budget: The mean `info["cost"]` of a step to aim for: broken limits a day.
+        multiplier: Its value at the start. `model.multiplier` is its value now.
+        multiplier_rate: The most that its logarithm changes after one rollout.
+        args, options: Those of `PPO`.
+    """
+
+    def __init__(
+        self,
+        *args: Any,
+        budget: float = DEFAULT_BUDGET,
+        multiplier: float = 0.02,
+        multiplier_rate: float = 0.05,
+        **options: Any,
+    ) -> None:
+        self.budget = check_number("budget", budget, 0, ends="[)")
+        self.multiplier = check_number("multiplier", multiplier, *_MULTIPLIER_RANGE, ends="[]")
+        self.multiplier_rate = check_number("multiplier_rate", multiplier_rate, 0, 1, ends="[]")
+        super().__init__(*args, **options)
+
+    def collect_rollouts(
+        self,
+        env: VecEnv,
+        callback: BaseCallback,
+        rollout_buffer: RolloutBuffer,
+        n_rollout_steps: int,
+    ) -> bool:
+        penalised = _Penalised(env, self.multiplier)
+        carry_on = super().collect_rollouts(penalised, callback, rollout_buffer, n_rollout_steps)
+        cost = float(np.mean(penalised.mean_costs))
+        excess = min(cost / self.budget - 1, 1) if self.budget else float(cost > 0)
+        grown = self.multiplier * np.exp(self.multiplier_rate * excess)
+        self.multiplier = float(np.clip(grown, *_MULTIPLIER_RANGE))
+        self.logger.record("rollout/cost", cost)
+        self.logger.record("train/multiplier", self.multiplier)
+        return carry_on
+
+
+class _Penalised(VecEnvWrapper):
+    """One rollout's view of the env. Monitors inside it still record the plain reward."""
+
+    def __init__(self, venv: VecEnv, multiplier: float) -> None:
+        super().__init__(venv)
+        self._multiplier = multiplier
+        self.mean_costs: list[float] = []
+
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observation, reward, done, infos = self.venv.step_wait()
+        if "cost" not in infos[0]:
+            raise InputError(
+                'LagrangianPPO needs info["cost"] at each step; use an env that has it'
+            )
+        cost = np.array([info["cost"] for info in infos], dtype=np.float32)
+        self.mean_costs.append(float(cost.mean()))
+        return observation, reward - self._multiplier * cost, done, infos

@@ -1,0 +1,117 @@
+"""Records a policy's years as a Minari data set, for offline RL."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import gymnasium as gym
+import h5py  # noqa: F401  Minari would notice that it is missing only after all the runs.
+import minari
+import numpy as np
+from minari.data_collector import EpisodeBuffer
+from minari.dataset.minari_dataset import parse_dataset_id
+from minari.storage import get_dataset_path
+
+from contsrtp_env import Scenario
+from contsrtp_env.envs.inputs import checked_action
+from contsrtp_env.errors import InputError, check_count
+from contsrtp_env.scenarios.presets import ScenarioLike
+
+from ..policies.policy import Policy
+from ..policies.registry import make_policy
+from ..study.entrants import Factory, Name
+
+MAX_EPISODES = 1_000_000
+
+
+def record_dataset(
+    dataset_id: str,
+    policy: Name | Factory,
+    scenario: ScenarioLike = "comed38",
+    *,
+    seeds: int | Iterable[int] = 10,
+    days: int = 365,
+    power_flow: str = "lindistflow",
+    **metadata: Any,
+) -> minari.MinariDataset:
+    """Play one episode of `ContsRTP-v0` for each seed, and store them where Minari keeps data.
+
+    Each episode is the one that `evaluate` plays for that seed. Its `infos` have one row for each
+    observation, as Minari's do: row `t + 1` belongs to action `t`, and row 0 holds zeros.
+
+    Args:
+        dataset_id: Such as "contsrtp/con-ts-b-v0". `minari.load_dataset` takes the same.
+        policy: A name, the folder of a trained model, or a function `env -> Policy`.
+        scenario: Minari can rebuild the env from a preset's name or a path, not from an object.
+        metadata: For `minari.create_dataset_from_buffers`: `author`, `description`, and so on.
+    """
+    _check_id(dataset_id)
+    if not isinstance(seeds, Iterable) or isinstance(seeds, Integral | str):
+        seeds = range(check_count("seeds", seeds, 1, MAX_EPISODES))
+    chosen = [check_count("seed", seed, 0, 2**63 - 1) for seed in seeds]
+    check_count("the number of seeds", len(chosen), 1, MAX_EPISODES)
+    named = scenario if isinstance(scenario, Scenario) else os.fspath(scenario)
+    env = gym.make("ContsRTP-v0", scenario=named, days=days, power_flow=power_flow)
+    if not callable(policy):
+        metadata.setdefault("algorithm_name", os.fspath(policy))
+
+    def episode(seed: int) -> EpisodeBuffer:
+        player = policy(env) if callable(policy) else make_policy(os.fspath(policy), env)
+        return _episode(env, player, seed)
+
+    episodes = [episode(seed) for seed in chosen]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"`\w+` is set to None|env_spec is None")
+        dataset: minari.MinariDataset = minari.create_dataset_from_buffers(
+            dataset_id,
+            episodes,
+            env=None if isinstance(scenario, Scenario) else env,
+            observation_space=env.observation_space,
+            action_space=env.action_space,
+            **metadata,
+        )
+    return dataset
+
+
+def _check_id(dataset_id: str) -> None:
+    try:
+        parse_dataset_id(dataset_id)
+    except (TypeError, ValueError):
+        raise InputError(
+            f'dataset_id is {dataset_id!r}; give a name and a version, as in "contsrtp/ts-v0"'
+        ) from None
+    if get_dataset_path(dataset_id).exists():
+        raise InputError(
+            f"the data set {dataset_id!r} exists; raise its version, or remove it with "
+            "minari.delete_dataset"
+        )
+
+
+def _episode(env: gym.Env[Any, Any], policy: Policy, seed: int) -> EpisodeBuffer:
+    space = env.action_space
+    assert isinstance(space, gym.spaces.MultiDiscrete)
+    observation, _ = env.reset(seed=seed)
+    policy.reset(seed=seed)
+    observations, actions, rewards, infos = [observation.copy()], [], [], []
+    truncated = False
+    while not truncated:
+        action = checked_action(policy.act(observation), space.nvec.shape, int(space.nvec[0]))
+        next_observation, reward, _, truncated, info = env.step(action)
+        observations.append(next_observation.copy())
+        actions.append(action.copy())
+        rewards.append(float(reward))
+        infos.append({key: np.array(value) for key, value in info.items()})
+        policy.update(observation, action, rewards[-1], next_observation, info)
+        observation = next_observation
+    infos.insert(0, {key: np.zeros_like(value) for key, value in infos[0].items()})
+    return EpisodeBuffer(
+        seed=seed,
+        observations=np.stack(observations),
+        actions=np.stack(actions),
+        rewards=rewards,
+        terminations=[False] * len(rewards),
+        truncations=[False] * (len(rewards) - 1) + [True],
+        infos={key: np.stack([info[key] for info in infos]) for key in infos[0]},
+    )

@@ -1,0 +1,64 @@
+"""The four tuned agents of `contsrtp train`.
+
+Each trains on `VecPerNode`, so a step of Stable-Baselines3 is one node's day. A price changes
+nothing after its own day but the belief, so all of them use a discount of 0.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import torch
+from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.utils import LinearSchedule
+
+from .lagrangian import LagrangianPPO
+
+# A short run gets smaller batches, so that it still has about this many.
+_FEWEST_BATCHES = 200
+
+
+class Recipe(NamedTuple):
+    algorithm: Callable[..., BaseAlgorithm]
+    env_id: str
+    steps: int  # Days of the feeder.
+    batch_nodes: int  # About how many nodes are simulated side by side.
+    settings: Callable[[int], dict[str, Any]]  # The algorithm's, for that number of nodes.
+    entropy_bonus: tuple[float, float] | None = None  # PPO's first and last `ent_coef`.
+
+    def feeders(self, nodes: int, steps: int) -> int:
+        """How many feeders to simulate side by side: a multiple of 8, to split into minibatches."""
+        return 8 * max(1, min(self.batch_nodes // nodes, steps // _FEWEST_BATCHES) // 8)
+
+
+def _network(learning_rate: float) -> dict[str, Any]:
+    return {
+        "policy_kwargs": {"net_arch": [64, 64], "activation_fn": torch.nn.ReLU},
+        "learning_rate": LinearSchedule(learning_rate, learning_rate / 50, end_fraction=1.0),
+    }
+
+
+def _ppo(batch_nodes: int) -> dict[str, Any]:
+    # Simulated days are cheap, so each is used once.
+    return _network(3e-3) | {"n_steps": 1, "batch_size": max(batch_nodes // 8, 2), "n_epochs": 1}
+
+
+def _off_policy(batch_nodes: int) -> dict[str, Any]:
+    replay = {"buffer_size": 1_000_000, "learning_starts": 5 * batch_nodes, "batch_size": 512}
+    return _network(3e-3) | replay | {"train_freq": 1, "gradient_steps": 8}
+
+
+def _sac(batch_nodes: int) -> dict[str, Any]:
+    return _off_policy(batch_nodes) | {"ent_coef": 0.003}
+
+
+def _dqn(batch_nodes: int) -> dict[str, Any]:
+    return _off_policy(batch_nodes) | {"exploration_fraction": 0.5, "exploration_final_eps": 0.1}
+
+
+RECIPES = {
+    "ppo": Recipe(PPO, "ContsRTP-v0", 300_000, 8192, _ppo, (0.1, 0.003)),
+    "ppo-lagrangian": Recipe(LagrangianPPO, "ContsRTP-v0", 800_000, 8192, _ppo, (0.1, 0.003)),
+    "sac": Recipe(SAC, "ContsRTPContinuous-v0", 150_000, 2048, _sac),
+    "dqn": Recipe(DQN, "ContsRTP-v0", 300_000, 2048, _dqn),
+}
