@@ -167,13 +167,15 @@ class Thermostatic(Appliance):
             delivered_price = np.log(prices[:, : slot + 1]) - np.log(effect[slot, : slot + 1])
             for source in np.argsort(delivered_price.round(10), axis=1, kind="stable").T:
                 moved_c, reach = power_kw @ effect.T, effect.T[source]
+                short_c = needed_c[slot] - moved_c[:, slot]
+                # Rounding noise, divided by the reach of a long-past slot, would be real power.
+                short_c[short_c < 1e-10] = 0
+                if not short_c.any():
+                    break
                 room_kw = np.divide(
                     allowed_c - moved_c, reach, out=np.full_like(reach, np.inf), where=reach > 0
                 )[:, : slot + 1].min(axis=1)
-                # Rounding noise, divided by the reach of a long-past slot, would be real power.
-                short_c = needed_c[slot] - moved_c[:, slot]
-                wanted_kw = np.where(short_c > 1e-10, short_c, 0) / reach[:, slot]
-                added_kw = np.minimum(wanted_kw, room_kw)
+                added_kw = np.minimum(short_c / reach[:, slot], room_kw)
                 added_kw = np.minimum(added_kw, self.max_kw - power_kw[rows, source])
                 power_kw[rows, source] += np.where(added_kw > 1e-12, added_kw, 0)
         moved_c = power_kw @ effect.T

@@ -72,6 +72,7 @@ class FeederMap:
         self._key_share = min(_KEY_HEIGHT / height, 0.5)
         column_gap, row_gap = width / (columns + 0.3), height * (1 - self._key_share) / (rows + 0.4)
         diameter = float(np.clip(min(0.5 * column_gap, 0.4 * row_gap), 3, 12))
+        self._dot_area = diameter**2
         self._draw_grid(parent, diameter)
         self._label_nodes(column_gap, row_gap, diameter)
         self._draw_key()
@@ -96,8 +97,11 @@ class FeederMap:
     def _colour(self, voltage_pu: FloatArray, loading: FloatArray) -> None:
         self._dots.set_array(voltage_pu)
         self._lines.set_array(loading)
-        self._under.set_data(*self._nodes_xy[voltage_pu < self._scenario.min_voltage_pu].T)
-        self._over.set_data(*self._nodes_xy[voltage_pu > self._scenario.max_voltage_pu].T)
+        under = voltage_pu < self._scenario.min_voltage_pu
+        over = voltage_pu > self._scenario.max_voltage_pu
+        self._dots.set_sizes(np.where(under | over, 0, self._dot_area))  # A mark takes its place.
+        self._under.set_data(*self._nodes_xy[under].T)
+        self._over.set_data(*self._nodes_xy[over].T)
         self._overload.set_data(*(self._nodes_xy[loading > 1] - [0.5, 0]).T)
 
     def _draw_grid(self, parent: IntArray, diameter: float) -> None:
@@ -121,16 +125,15 @@ class FeederMap:
             c=np.ones(len(ends)),
             cmap=colormaps["coolwarm_r"].with_extremes(bad="white"),
             norm=Normalize(scenario.min_voltage_pu, scenario.max_voltage_pu),
-            s=diameter**2,
             edgecolors=INK,
             linewidths=0.6 if diameter > 3 else 0,
             zorder=3,
         )
         self._substation = self._marks("s", "substation", max(diameter, 6), INK)
         self._substation.set_data(*corners[parent < 0].T)
-        self._under = self._marks("v", "undervoltage", max(1.35 * diameter, 6), ALARM)
-        self._over = self._marks("^", "overvoltage", max(1.35 * diameter, 6), ALARM)
-        self._overload = self._marks("X", "overload", max(diameter, 6), ALARM)
+        self._under = self._marks("v", "undervoltage", max(1.2 * diameter, 6), ALARM)
+        self._over = self._marks("^", "overvoltage", max(1.2 * diameter, 6), ALARM)
+        self._overload = self._marks("X", "overload", max(0.8 * diameter, 6), ALARM)
 
     def _marks(self, marker: str, label: str, size: float, colour: str) -> Line2D:
         (marks,) = self._ax.plot([], [], marker, label=label, color=colour, zorder=4)

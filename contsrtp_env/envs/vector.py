@@ -68,7 +68,7 @@ class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
         """Today's hidden θ*, of shape (envs, nodes with customers, slots). For judges only."""
         return self._running("reading true_theta").theta.copy()
 
-    @property
+    @property  # type: ignore[misc]
     def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
         """Each env's generator, from the first reset on."""
         return tuple(self._rngs)

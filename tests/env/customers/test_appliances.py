@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from builders import seeds
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from scipy.integrate import solve_ivp
 from scipy.optimize import linprog
 
@@ -130,6 +130,7 @@ def test_a_block_takes_the_earliest_of_the_cheapest_starts(seed):
 
 @pytest.mark.parametrize("time_constant_h", [0.1, 0.4, 2, 12, 200])
 @given(seeds)
+@example(seed=888)  # Rounding noise is left over that only a long-past slot could make up.
 def test_a_thermostat_solves_its_lp_or_is_refused_when_there_is_no_solution(time_constant_h, seed):
     rng = np.random.default_rng(seed)
     unit, prices = random_thermostat(rng, time_constant_h), random_prices(rng, 2)

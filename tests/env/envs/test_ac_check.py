@@ -21,8 +21,10 @@ def infos(env, days):
 
 
 def test_errors_and_limits_that_only_ac_shows_are_those_of_the_ac_env():
-    missed = 0
-    checked, exact = infos(ACCrossCheck(small_env()), 10), infos(small_env(power_flow="ac"), 10)
+    # A limit just under LinDistFlow's lowest voltage on the first day is one that losses break.
+    limit_pu, missed = infos(small_env(), 1)[0]["voltage_pu"].min() - 1e-6, 0
+    checked = infos(ACCrossCheck(small_env(min_voltage_pu=limit_pu)), 6)
+    exact = infos(small_env(power_flow="ac", min_voltage_pu=limit_pu), 6)
     for info, ac in zip(checked, exact, strict=True):
         error_pu = info["voltage_pu"] - ac["voltage_pu"]
         np.testing.assert_allclose(info["ac_voltage_error_pu"], error_pu, atol=1e-6)

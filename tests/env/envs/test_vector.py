@@ -62,6 +62,14 @@ def test_a_feeder_with_empty_nodes_gives_the_trajectories_of_sync_vector_env(opt
     assert_identical(history(native(mode, **options)), history(synced(mode, **options)))
 
 
+def test_a_collapse_in_some_envs_is_flagged_in_those_alone():
+    envs = native(scenario=small_scenario(size=[0, 20, 6, 0, 5]), power_flow="ac")
+    envs.reset(seed=0, options={"true_theta": [1, 1, 1]})
+    info = envs.step([[7, 7, 7], [0, 0, 0], [7, 7, 7]])[4]
+    assert info["diverged"].any(axis=1).tolist() == [False, True, False]
+    assert np.isfinite(info["voltage_pu"]).all()
+
+
 def test_listed_seeds_and_reset_options_reach_each_env():
     def run(envs):
         results = [envs.reset(seed=[5, 0, 5]), envs.reset(seed=[None, 9, None])]

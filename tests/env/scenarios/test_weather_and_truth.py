@@ -7,6 +7,7 @@ from builders import play, small_env, small_scenario
 from scipy import stats
 
 from contsrtp_env import load_scenario
+from contsrtp_env.customers.priors import LEVELS
 from contsrtp_env.scenarios.solar import greensboro_year
 
 
@@ -74,7 +75,7 @@ def test_off_grid_theta_is_no_candidate_and_its_level_is_log_uniform():
     scenario, theta = small_scenario(), drawn_theta(500, truth="continuous").reshape(-1, 3)
     assert not np.isin(theta, scenario.candidates).any()
     level = theta @ scenario.prices.mean(axis=0)
-    assert stats.kstest(level, stats.loguniform(0.6, 1.7).cdf).pvalue > 1e-3
+    assert stats.kstest(level, stats.loguniform(*LEVELS).cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("drift_per_day", [0, 0.1, 1])
