@@ -9,6 +9,7 @@ import typer
 
 from contsrtp_env import ContsRTPError
 from contsrtp_env.errors import InputError, check_choice
+from contsrtp_env.scenarios.presets import PRESETS
 
 from ..policies.registry import POLICIES
 from ..study.evaluate import carry_out
@@ -16,6 +17,8 @@ from ..study.folder import REPORT, Folder
 from ..study.plan import make_plan
 from ..study.results import Results, write_report_of
 from ..study.tables import summary_text
+from ..study.workers import Workers
+from . import scenario_options as options
 
 _ALL = "all"
 
@@ -28,7 +31,9 @@ def run(
             "options, as in con-ts-b:nu=0.01. 'all' stands for every built-in policy."
         ),
     ] = _ALL,
-    scenario: str = "comed38",
+    scenario: options.ScenarioOption = None,
+    feeder: options.FeederOption = None,
+    solar: options.SolarOption = None,
     seeds: Annotated[
         str, typer.Option(help="How many seeds, counting from 0, or which, as in 100-109 or 3,5,8.")
     ] = "10",
@@ -53,21 +58,50 @@ def run(
         typer.Option(help="The policy that the others are compared with.  [default: con-ts-b]"),
     ] = None,
     report: Annotated[bool, typer.Option(help="Write report.html and the figures.")] = True,
+    peak_kw: options.PeakKwOption = None,
+    min_voltage_pu: options.MinVoltageOption = None,
+    max_voltage_pu: options.MaxVoltageOption = None,
+    nominal_kv: options.NominalKvOption = None,
+    substation: options.SubstationOption = None,
+    solar_column: options.SolarColumnOption = None,
+    stamps: options.StampsOption = None,
+    timezone: options.TimezoneOption = None,
+    date_order: options.DateOrderOption = None,
+    decimal: options.DecimalOption = None,
+    encoding: options.EncodingOption = None,
 ) -> None:
     """Compare policies, save the results and write a report.
 
     If it is stopped, the same command goes on from where it was.
     """
-    plan = make_plan(_names(policies), scenario, _seeds(seeds), days, power_flow, focus_node)
+    problem = options.chosen_scenario(
+        scenario,
+        feeder,
+        solar,
+        nominal_kv,
+        peak_kw=peak_kw,
+        min_voltage_pu=min_voltage_pu,
+        max_voltage_pu=max_voltage_pu,
+        substation=substation,
+        solar_column=solar_column,
+        stamps=stamps,
+        timezone=timezone,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    if feeder is not None or problem.name not in PRESETS:
+        print(problem.describe(), end="\n\n", flush=True)
+    plan = make_plan(_names(policies), problem, _seeds(seeds), days, power_flow, focus_node)
     if versus is not None:
         check_choice("--versus policy", versus, plan.policies)
     folder = Folder(out)
 
-    def finish(results: Results) -> None:
+    def finish(results: Results, workers: Workers) -> None:
         chosen = versus if versus in results.policies else None
         print(summary_text(results.per_seed(), results.settings, chosen), flush=True)
         if report:
-            write_report_of(results, folder, chosen)
+            write_report_of(results, folder, chosen, workers)
 
     try:
         results = carry_out(
