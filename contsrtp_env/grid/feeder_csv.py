@@ -82,9 +82,9 @@ def read_feeder_csv(
         loads[name] = defaultdict(float)
         for (_, bus), demand in zip(ends, np.nan_to_num(values[name]), strict=True):
             loads[name][bus] += demand
-    for bus in forest.substations:
-        if loads["load_kw"][bus] or loads["load_kvar"][bus]:
-            note(path, f"the load at substation {quoted(bus)} is on no line, and is left out")
+    for root in forest.substations:
+        if loads["load_kw"][root] or loads["load_kvar"][root]:
+            note(path, f"the load at substation {quoted(root)} is on no line, and is left out")
     levels = dict.fromkeys([*forest.substations, *forest.feeding], kv)
     return forest.feeder(levels, dict.fromkeys(forest.substations, source_pu), **loads)
 

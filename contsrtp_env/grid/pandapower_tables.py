@@ -10,6 +10,8 @@ import pandas as pd
 
 from ..tables.text import quoted
 
+_HUGE = 1e30  # Beyond any real value, and far enough from overflow to square.
+
 
 class Element:
     """One row of a table. A faulty value is recorded, and 1 stands in so that reading goes on."""
@@ -47,7 +49,10 @@ class Element:
         value = self.get(column)
         if value is None and default is not None:
             return default
-        if isinstance(value, Real) and least <= value and abs(value) < 1e30:
+        if (
+            isinstance(value, int | float | np.integer | np.floating)
+            and max(least, -_HUGE) <= value < _HUGE
+        ):
             return float(value)
         self.fault(
             f"{column} is {'NaN or missing' if value is None else quoted(value)}; give {cure}"

@@ -39,7 +39,8 @@ def describe(scenario: Scenario) -> str:
         "Limits": f"{scenario.min_voltage_pu:g} to {scenario.max_voltage_pu:g} pu and the line "
         f"ratings; mu {scenario.mu:g}",
         "Prices": f"{counted(len(scenario.prices), 'vector')} over "
-        f"{counted(scenario.slots, 'slot')}, from {scenario.prices.min():g} to {scenario.prices.max():g}",
+        f"{counted(scenario.slots, 'slot')}, from {scenario.prices.min():g} to "
+        f"{scenario.prices.max():g}",
         "Appliances": f"{counted(len(scenario.appliances), 'cluster')}, power factor "
         f"{scenario.power_factor:g}; {scenario.counts} counts, {noise}",
         "Response": f"{counted(len(scenario.candidates), 'candidate')}; the truth is "

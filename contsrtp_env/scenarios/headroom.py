@@ -1,127 +1,120 @@
-"""By what factor customers and their solar can grow before tracking alone becomes unsafe.
+"""How far to scale a scenario's customers, so that the limits matter and can still be kept."""
 
-"Tracking alone" is each node posting the price vector that suits its own target best, under its
-true θ: what a policy that ignores the grid learns to do.
-"""
-
-import dataclasses
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import FloatArray, IntArray
-from ..grid.feeder import Feeder, circuit_of
-from ..grid.margins import Operating, drop_per_kw, margins, weighted_sums
-from ..grid.tree import path_sums, subtree_sums
-from .scenario import Scenario, model_of
+from ..arrays import FloatArray
+from ..errors import InputError
+from ..grid.margins import LINE_EXPORT, LINE_IMPORT, OVERVOLTAGE, UNDERVOLTAGE, weighted_sums
+from ..grid.tree import path_sums
+from .scenario import Scenario
+from .trial_days import TrialDays
 
-FACTORS = (1 / 256, 64.0)  # The range searched.
+UNSAFE_SHARE = 1 / 3  # Of days, under prices that ignore the grid.
+INFEASIBLE_SHARE = 0.003  # Of days, at most, on which no safe prices are found.
 
+_FACTORS = (1 / 256, 64.0)  # The range searched.
 _BISECTIONS = 12
-# A large feeder gets fewer days, since its sums over many nodes vary less.
-_MOST_DAYS, _FEWEST_DAYS, _CELLS = 1_000, 20, 400_000
-_MOST_THETAS, _MOST_TARGETS = 32, 20
+_STEP_DOWN = 0.98
+_MOST_MOVES = 100
+# A limit on which no customer has this share of the weight is not searched: it would take many
+# moves, and so many customers can even out each other's peaks.
+_LUMPY_SHARE = 0.04
+_CUSHION = 0.02  # The search also eases limits that are this close, as a share of their range.
 
 
-class _Days(NamedTuple):
-    """Sampled days side by side, as the slots of one long day. Shapes: (nodes, days × slots)."""
-
-    mean_kw: FloatArray
-    variance_kw2: FloatArray
-    target_kw: FloatArray
+class Sizing(NamedTuple):
+    factor: float
+    unsafe_share: float  # Under prices that ignore the grid, at that factor.
 
 
-def headroom(scenario: Scenario) -> FloatArray:
-    """The largest safe factor on each of many sampled days, which are the same on every call.
+def choose_sizing(scenario: Scenario) -> Sizing:
+    """Aim at `UNSAFE_SHARE`, then step down until safe prices are found for the unsafe days."""
+    days = TrialDays(scenario)
+    headroom = _headroom(days)
+    factor, spare = float(np.quantile(headroom, UNSAFE_SHARE)), int(INFEASIBLE_SHARE * days.count)
+    if headroom.min() <= _FACTORS[0]:
+        raise InputError(
+            "even very few customers break the feeder's limits; widen min_voltage_pu and "
+            "max_voltage_pu, lower the fixed load, or set peak_kw yourself"
+        )
+    needed = [factor] * (spare + 1)  # The lowest factors that any days have needed.
+    for day in np.argsort(headroom, kind="stable").tolist():
+        trial = factor
+        while headroom[day] < trial and not _can_be_made_safe(days, day, trial):
+            trial *= _STEP_DOWN
+        needed = sorted([*needed, trial])[: spare + 1]
+        factor = needed[-1]
+    return Sizing(factor, float((headroom < factor).mean()))
+
+
+def _headroom(days: TrialDays) -> FloatArray:
+    """For each day, the largest factor at which the tracking prices are safe.
 
     It is found by bisection: the limits are convex, so the safe factors are one range.
     """
-    nodes, slots = scenario.feeder.nodes, scenario.slots
-    count = int(np.clip(_CELLS // (nodes * slots), _FEWEST_DAYS, _MOST_DAYS))
-    days = _sample_days(scenario, count)
-    circuit, kvar_per_kw = circuit_of(scenario.feeder), model_of(scenario).kvar_per_kw
-    operating = Operating(kvar_per_kw, scenario.min_voltage_pu, scenario.max_voltage_pu)
-    drop = drop_per_kw(circuit, kvar_per_kw)
-    mean = weighted_sums(circuit.parent, drop, days.mean_kw)
-    z = NormalDist().inv_cdf(1 - scenario.mu)
-    noise = z * _deviation_of_sums(circuit.parent, drop, days.variance_kw2)
-    solar_kw = days.target_kw * scenario.local_generation
-    fixed_kw, fixed_kvar = np.tile(scenario.fixed_kw, count), np.tile(scenario.fixed_kvar, count)
-
-    low, high = (np.full(count, end) for end in FACTORS)
+    mean, variance = days.tracking_sums(slice(None), 1.0)
+    noise = days.z * np.sqrt(variance)
+    low, high = (np.full(days.count, end) for end in _FACTORS)
     for _ in range(_BISECTIONS):
         middle = np.sqrt(low * high)
-        factor = middle.repeat(slots)
-        reach = factor * mean + np.sqrt(factor ** _variance_power(scenario)) * noise
-        kept = reach <= margins(circuit, operating, fixed_kw - factor * solar_kw, fixed_kvar)
-        safe = kept.all(axis=(0, 1)).reshape(count, slots).all(axis=1)
+        factor = middle.repeat(days.scenario.slots)
+        reach = factor * mean + factor ** (days.variance_power / 2) * noise
+        kept = reach <= days.bounds(slice(None), middle)
+        safe = kept.all(axis=(0, 1)).reshape(days.count, -1).all(axis=1)
         low, high = np.where(safe, middle, low), np.where(safe, high, middle)
     return low
 
 
-def _sample_days(scenario: Scenario, count: int) -> _Days:
-    """Each node gets one θ and one target a day, from short lists that a typical node solves."""
-    rng, nodes = np.random.default_rng(0), scenario.feeder.nodes
-    thetas, mass = _short_list_of_thetas(scenario, rng)
-    size = float(scenario.size[scenario.customer_nodes].mean())
-    targets_kw = size * _short_list_of_targets(scenario.targets_kw)
-    typical = model_of(_one_node(scenario, size))
-    mean_kw, variance_kw2 = np.empty((2, len(thetas), len(targets_kw), scenario.slots))
-    for row, theta in enumerate(thetas[:, None]):
-        best = [typical.objective.expected(theta, kw).argmin() for kw in targets_kw[:, None]]
-        response = typical.population.response(theta)
-        mean_kw[row] = typical.population.mean_kw(response)[0].T[best]
-        variance_kw2[row] = typical.population.variance_kw2(response)[0].T[best]
-
-    theta_of = np.searchsorted(mass.cumsum()[:-1], rng.random((nodes, count)))
-    target_of = np.tile(np.arange(count) % len(targets_kw), (nodes, 1))
-    if scenario.weather == "independent":
-        target_of = rng.permuted(target_of, axis=1)
-    relative = scenario.size[:, None] / size
-    return _Days(
-        relative * mean_kw[theta_of, target_of].reshape(nodes, -1),
-        relative ** _variance_power(scenario)
-        * variance_kw2[theta_of, target_of].reshape(nodes, -1),
-        relative * targets_kw[target_of].reshape(nodes, -1),
-    )
-
-
-def _variance_power(scenario: Scenario) -> int:
-    """A Poisson count's variance grows as the size, a Gaussian one's as its square."""
-    return 1 if scenario.counts == "poisson" else 2
-
-
-def _one_node(scenario: Scenario, size: float) -> Scenario:
-    """The same customers at a single node."""
-    one, none = np.ones(1), np.zeros(1)
-    feeder = Feeder(parent=np.array([-1]), r_ohm=one, x_ohm=one, s_max_kva=one, nominal_kv=one)
-    return dataclasses.replace(
-        scenario, feeder=feeder, size=size * one, fixed_kw=none, fixed_kvar=none
-    )
+def _can_be_made_safe(days: TrialDays, day: int, factor: float) -> bool:
+    """Move the heaviest customer on the worst limit to its safest price, until all are kept."""
+    today, prices = slice(day, day + 1), days.tracking_prices[:, day].copy()
+    mean, variance = days.tracking_sums(today, factor)
+    bounds = days.bounds(today, np.array([factor]))
+    span = np.abs(bounds + bounds[[LINE_EXPORT, LINE_IMPORT, OVERVOLTAGE, UNDERVOLTAGE]]) + 1e-12
+    untried, moved = days.scenario.size > 0, False
+    for _ in range(_MOST_MOVES):
+        excess = (mean + days.z * np.sqrt(np.abs(variance)) - bounds) / span
+        kind, limit, _ = np.unravel_index(excess.argmax(), excess.shape)
+        weight = _weights_on_limit(days, int(kind), int(limit)) * days.scenario.size
+        if excess.max() <= 0 or weight.max() < _LUMPY_SHARE * weight.sum():
+            return True
+        if not (weight * untried).any():
+            if not moved:
+                break
+            untried, moved = days.scenario.size > 0, False
+        node = int((weight * untried).argmax())
+        untried[node] = False
+        effect = weighted_sums(days.circuit.parent, days.drop, _only_at(days, node))
+        mean_kw, variance_kw2 = days.choices(day, node, factor)
+        mean -= effect * mean_kw[prices[node]]
+        variance -= effect**2 * variance_kw2[prices[node]]
+        # Only the limits that this node could bring close are worth trying each price on.
+        most = np.maximum(effect * mean_kw.max(axis=0), effect * mean_kw.min(axis=0))
+        most += mean + days.z * np.sqrt(np.abs(variance) + effect**2 * variance_kw2.max(axis=0))
+        near = np.nonzero((most - bounds > -_CUSHION * span) & (effect != 0))
+        share, slot = effect[near[0], near[1], 0], near[2]
+        noise = days.z * np.sqrt(np.abs(variance[near]) + share**2 * variance_kw2[:, slot])
+        over = (mean[near] + share * mean_kw[:, slot] + noise - bounds[near]) / span[near]
+        strain = (np.maximum(over + _CUSHION, 0) ** 2 + np.maximum(over, 0)).sum(axis=1)
+        if strain.min() < strain[prices[node]] * (1 - 1e-9):
+            prices[node], moved = strain.argmin(), True
+        mean += effect * mean_kw[prices[node]]
+        variance += effect**2 * variance_kw2[prices[node]]
+    return False
 
 
-def _deviation_of_sums(parent: IntArray, drop: FloatArray, variance_kw2: FloatArray) -> FloatArray:
-    """The standard deviation of each of `weighted_sums`, for independent loads."""
-    below = subtree_sums(parent, variance_kw2)
-    reach = path_sums(parent, drop[:, None].copy())
-    voltage = path_sums(parent, drop[:, None] * (2 * reach - drop[:, None]) * below)
-    deviation: FloatArray = np.sqrt([below, below, voltage, voltage])
-    return deviation
+def _weights_on_limit(days: TrialDays, kind: int, node: int) -> FloatArray:
+    """How much a kW at each node counts towards one limit."""
+    parent, only = days.circuit.parent, _only_at(days, node)
+    if kind in (LINE_IMPORT, LINE_EXPORT):
+        return path_sums(parent, only)[:, 0]
+    # Each of two nodes has the same effect on the other's voltage.
+    return weighted_sums(parent, days.drop, only)[UNDERVOLTAGE, :, 0]
 
 
-def _short_list_of_thetas(
-    scenario: Scenario, rng: np.random.Generator
-) -> tuple[FloatArray, FloatArray]:
-    """Values of θ, and the probability of each."""
-    if scenario.truth == "candidates" and len(scenario.candidates) <= _MOST_THETAS:
-        return scenario.candidates.copy(), scenario.prior
-    draws = model_of(scenario).truth.sample(rng, _MOST_THETAS)
-    return draws, np.full(_MOST_THETAS, 1 / _MOST_THETAS)
-
-
-def _short_list_of_targets(targets_kw: FloatArray) -> FloatArray:
-    """Targets evenly spaced in the order of their peaks."""
-    count = min(len(targets_kw), _MOST_TARGETS)
-    ranks = ((np.arange(count) + 0.5) * len(targets_kw) / count).astype(np.int64)
-    return targets_kw[np.argsort(targets_kw.max(axis=1), kind="stable")[ranks]]
+def _only_at(days: TrialDays, node: int) -> FloatArray:
+    load_kw = np.zeros((days.scenario.feeder.nodes, 1))
+    load_kw[node] = 1.0
+    return load_kw

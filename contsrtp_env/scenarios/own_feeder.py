@@ -4,6 +4,7 @@ import dataclasses
 import logging
 import os
 from collections.abc import Mapping
+from decimal import ROUND_DOWN, Context
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..grid.feeder import UNLIMITED_KVA, Feeder
 from ..grid.power_flow import lindistflow
 from ..grid.tree import path_sums
 from ..tables.text import PathLike, listed, note, quoted
-from .headroom import FACTORS, headroom
+from .headroom import choose_sizing
 from .scenario import MAX_TARGETS, Scenario, price_grid
 from .sizing import fair_shares_kw, sized, typical_peak_kw
 from .solar import greensboro_year, typical_days
@@ -23,12 +24,11 @@ from .solar import greensboro_year, typical_days
 Solar = PathLike | ArrayLike | None
 PeakKw = ArrayLike | Mapping[Any, float] | None
 
-# Tracking alone is unsafe on this share of days. With more, days appear that no prices make safe.
-UNSAFE_SHARE = 0.25
 SOLAR_RATIO = 1.0
 TARGET_COUNT = 10
 
 _VOLTAGE_ROOM_PU = 0.02  # Default limits lie at least this far from the unloaded voltages.
+_SELDOM = 0.1
 _SET_HERE = ("feeder", "size", "targets_kw")
 _log = logging.getLogger(__name__)
 
@@ -59,12 +59,9 @@ def from_feeder(
 
     by_node_kw = _by_node(feeder, peak_kw)
     weights = _own_loads_kw(feeder) if by_node_kw is None else by_node_kw
-    bare = Scenario(
-        feeder=feeder,
-        size=weights if weights.any() else _limited(feeder),
-        targets_kw=days,
-        **_voltage_limits(feeder, fields) | fields,
-    )
+    fields = _voltage_limits(feeder, fields) | fields
+    size = weights if weights.any() else _limited(feeder)
+    bare = Scenario(feeder=feeder, size=size, targets_kw=days, **fields)
     if by_node_kw is None:
         weights = weights if weights.any() else fair_shares_kw(bare, tolerance=0.01)
         total_kw = _total_kw(bare, weights, ratio) if peak_kw is None else peak_kw
@@ -194,14 +191,16 @@ def _voltage_limits(feeder: Feeder, fields: Mapping[str, Any]) -> dict[str, floa
 
 
 def _total_kw(bare: Scenario, weights: FloatArray, solar_ratio: float) -> float:
-    """The sum of the nodes' peaks at which tracking alone is unsafe on `UNSAFE_SHARE` of days."""
+    """The sum of the nodes' peaks that makes the problem a real one."""
     served = weights > 0
     in_proportion = dataclasses.replace(bare, size=weights)
     hosted_kw = weights * (fair_shares_kw(in_proportion, 0.01)[served] / weights[served]).min()
-    factor = float(np.quantile(headroom(sized(bare, hosted_kw, solar_ratio)), UNSAFE_SHARE))
-    if factor <= FACTORS[0]:
-        raise InputError(
-            "even very few customers break the feeder's limits; widen min_voltage_pu and "
-            "max_voltage_pu, lower the fixed load, or set peak_kw yourself"
+    factor, unsafe_share = choose_sizing(sized(bare, hosted_kw, solar_ratio))
+    if unsafe_share < _SELDOM:
+        note(
+            "the feeder",
+            f"prices that ignore the grid are unsafe on only {unsafe_share:.0%} of days, since "
+            "larger customers would often have no safe prices at all; raise peak_kw to accept that",
         )
-    return float(f"{factor * hosted_kw.sum():.3g}")  # A round figure, which can be given back.
+    # Three digits, rounded down, so that the figure which is shown can be given back.
+    return float(Context(prec=3, rounding=ROUND_DOWN).create_decimal(factor * hosted_kw.sum()))

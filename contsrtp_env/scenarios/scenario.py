@@ -176,7 +176,8 @@ class Scenario(Frozen):
             solar: `(days, slots)` in any unit, or a file for `read_solar`. The default is a year
                 in Greensboro.
             peak_kw: The customers' typical peak: one total, a value for each node, or a mapping
-                from bus id. By default, prices that ignore the grid are unsafe one day in four.
+                from bus id. By default, prices that ignore the grid are unsafe one day in three,
+                or less often if that is needed for safe prices to exist.
             solar_ratio: The highest target over the typical peak. The default is 1.
             target_count: How many targets the days are averaged into. The default is ten, or
                 every day with `weather="in-order"`.

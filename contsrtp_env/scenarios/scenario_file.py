@@ -71,7 +71,8 @@ class _ScenarioFile:
             self._problems.append(str(error).replace("\n", "\n  "))
 
     def scenario(self) -> Scenario:
-        fields = {"name": self._path.stem} | _only(self._top, "name", "objective", "prior")
+        fields: dict[str, Any] = {"name": self._path.stem}
+        fields |= _only(self._top, "name", "objective", "prior")
         for section in ("customers", "noise", "limits"):
             fields |= self._sections[section]
         fields |= _only(self._sections["solar"], *_SOLAR_FIELDS) | self._appliances()

@@ -178,4 +178,5 @@ def _on_clock_of(zone: zoneinfo.ZoneInfo, utc_s: FloatArray) -> FloatArray:
     epoch = dt.datetime(1970, 1, 1, tzinfo=dt.UTC)
     local = [(epoch + dt.timedelta(seconds=at)).astimezone(zone) for at in quarters.tolist()]
     offsets_s = np.array([(at.utcoffset() or dt.timedelta()).total_seconds() for at in local])
-    return utc_s + offsets_s[back]
+    local_s: FloatArray = utc_s + offsets_s[back]
+    return local_s
