@@ -7,19 +7,20 @@ from typing import Any
 
 from contsrtp_env.errors import ContsRTPError, InputError
 
-from .episode import Outcome, Task
+from .episode import Failure, Outcome, Task
 from .plan import Plan
 from .shipping import pack, run_parcel
-from .workers import died
+from .workers import DIED, Workers
 
 CONNECT_SECONDS = 5
 _TASKS_PER_THREAD = 3
 
 
-class Cluster:
+class Cluster(Workers):
     """Only a few runs wait on the cluster at a time, so its memory does not grow with the study."""
 
     def __init__(self, plan: Plan, address: str) -> None:
+        super().__init__(plan)
         try:
             import distributed
         except ImportError:
@@ -70,7 +71,7 @@ class Cluster:
                 try:
                     outcome = future.result()
                 except self._dask.KilledWorker:
-                    outcome = died(task)
+                    outcome = Failure(f"seed {task.seed}: {DIED}")
                 yield task, outcome
 
     def _share(self, parcel: bytes) -> Any:

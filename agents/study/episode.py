@@ -2,7 +2,7 @@
 
 import traceback
 import warnings
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, SupportsInt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -197,7 +197,7 @@ def _sure_share(belief: FloatArray, truth: IntArray | None) -> float:
     return np.count_nonzero(belief[np.arange(len(truth)), truth] >= SURE) / len(truth)
 
 
-def _violations(info: dict[str, Any], node: int) -> tuple[int, ...]:
+def _violations(info: dict[str, Any], node: int) -> tuple[SupportsInt, ...]:
     """How many limits were broken: in all, of each kind, and at one node and its line."""
     if not info["cost"]:
         return (0,) * 6

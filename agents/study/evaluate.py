@@ -17,9 +17,10 @@ from .entrants import PoliciesLike
 from .episode import Run, Task
 from .folder import Checkpoints, Folder, PathLike
 from .plan import Plan, make_plan
+from .pool import all_cores
 from .results import Results, write_tables_of
 from .tally import Tally
-from .workers import Processes, ThisProcess, Workers, all_cores
+from .workers import Processes, Workers
 
 MAX_JOBS = 1024
 
@@ -79,7 +80,7 @@ def carry_out(
     *,
     overwrite: bool,
     progress: bool,
-    finish: Callable[[Results], object] | None = None,
+    finish: Callable[[Results, Workers], None] = lambda *_: None,
 ) -> Results:
     """Do the runs that `folder` lacks. The study counts as finished only after `finish`."""
     manifest = plan.manifest()
@@ -88,8 +89,7 @@ def carry_out(
         raise folder.refusal(obstacles)
     if folder and not overwrite and folder.is_finished():
         results = Results.load(folder.path)
-        if finish:
-            finish(results)
+        finish(results, Workers(plan))
         return results
 
     tally = Tally(plan, manifest)
@@ -98,14 +98,14 @@ def carry_out(
             folder.begin(manifest)
             if obstacles:
                 folder.drop_runs()
-        _do_runs(plan, workers, tally, folder and Checkpoints(folder, manifest), progress)
-    if folder:
-        folder.write_manifest(tally.manifest())
-    results = tally.results()
-    if folder:
-        write_tables_of(results, folder)
-    if finish:
-        finish(results)
+        checkpoints = Checkpoints(folder, manifest) if folder else None
+        _do_runs(plan, workers, tally, checkpoints, progress)
+        if folder:
+            folder.write_manifest(tally.manifest())
+        results = tally.results()
+        if folder:
+            write_tables_of(results, folder)
+        finish(results, workers)
     if folder and not results.failures:
         folder.drop_runs()
     tally.warn(results)
@@ -118,8 +118,8 @@ def _workers(plan: Plan, jobs: int | None, scheduler: str | None) -> Workers:
             raise InputError("both jobs and a scheduler are given; leave one of them out")
         return Cluster(plan, scheduler)
     jobs = all_cores() if jobs is None else check_count("jobs", jobs, 1, MAX_JOBS)
-    one_run = len(plan.policies) == len(plan.seeds) == 1
-    return ThisProcess(plan) if jobs == 1 or one_run else Processes(plan, jobs)
+    jobs = min(jobs, len(plan.policies) * len(plan.seeds))
+    return Workers(plan) if jobs == 1 else Processes(plan, jobs)
 
 
 def _do_runs(

@@ -16,6 +16,7 @@ from contsrtp_env.errors import InputError, check_count
 from contsrtp_env.grid.feeder import NodeId, circuit_of
 from contsrtp_env.grid.tree import path_sums
 from contsrtp_env.scenarios.presets import ScenarioLike
+from contsrtp_env.tables.text import listed
 
 from .entrants import Factory, PoliciesLike, entrants, identity
 from .episode import Setup
@@ -91,8 +92,7 @@ def _focus(scenario: Scenario, node: NodeId | None) -> int:
     ids = [str(scenario.feeder.node_ids[index]) for index in scenario.customer_nodes]
     if node is not None and str(node) not in ids:
         raise InputError(
-            f"the focus node {node!r} is not a node with customers; give one of "
-            f"{', '.join(ids[:12])}{', …' * (len(ids) > 12)}"
+            f"the focus node {node!r} is not a node with customers; give one of {listed(ids)}"
         )
     if node is not None or PAPERS_NODE in ids:
         return ids.index(PAPERS_NODE if node is None else str(node))

@@ -12,6 +12,7 @@ from .episode import DAY
 from .files import read_table, sweep, write_bytes, write_table
 from .folder import DAILY, DETAILS, DIFFERENCES, SUMMARY, Folder, PathLike
 from .records import Details, Manifest
+from .workers import Workers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -145,9 +146,12 @@ def write_tables_of(results: Results, folder: Folder) -> None:
     folder.write_manifest(results._manifest.model_copy(update={"rows": len(results.daily)}))
 
 
-def write_report_of(results: Results, folder: Folder, policy: str | None) -> Path:
+def write_report_of(
+    results: Results, folder: Folder, policy: str | None, workers: Workers | None = None
+) -> Path:
     """Write the report and its figures beside the tables."""
     from .figures.view import View  # matplotlib is slow to import.
     from .report import write_report
 
-    return write_report(View(results.daily, results._manifest, results._details, policy), folder)
+    view = View(results.daily, results._manifest, results._details, policy)
+    return write_report(view, folder, workers)

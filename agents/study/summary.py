@@ -41,7 +41,8 @@ def per_seed(daily: pd.DataFrame) -> pd.DataFrame:
                 "total_reward": by_seed["reward"].sum(),
             }
         )
-    return pd.concat(parts, names=["policy", "seed"])
+    runs: pd.DataFrame = pd.concat(parts, names=["policy", "seed"])
+    return runs
 
 
 def summary(runs: pd.DataFrame) -> pd.DataFrame:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from contsrtp_env.tables.text import counted
+
 from .summary import INTERVAL, LAST_DAYS, differences, summary
 
 PAPERS_POLICIES = ("con-ts-b", "con-ts-a", "con-ts-c")
@@ -58,10 +60,6 @@ def regret_note(table: pd.DataFrame) -> str:
         else "Regret is in % of the oracle's cost."
     )
     return f"{scale} Breaking limits can make it negative."
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def default_policy(labels: Iterable[str], identities: Mapping[str, str]) -> str:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from contsrtp_env.errors import check_choice
 
-from . import learning, regret, safety
+from . import learning, regret, safety, tradeoff
 from .style import Drawn, house_style
 from .view import View
 
@@ -16,7 +16,7 @@ class Kind(NamedTuple):
 
 
 FIGURES = {
-    "regret_vs_safety": Kind("Regret against unsafe days", regret.regret_vs_safety),
+    "regret_vs_safety": Kind("Regret against unsafe days", tradeoff.regret_vs_safety),
     "belief": Kind("The belief at one node", learning.belief),
     "learning": Kind("Learning across the feeder", learning.learning),
     "regret": Kind("Cumulative regret and suboptimal prices", regret.regret),

@@ -4,9 +4,10 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.ticker import MaxNLocator
 
+from contsrtp_env.tables.text import counted
+
 from ..episode import SURE
-from ..tables import counted
-from .style import INK, Drawn, add_legend, picture, short
+from .style import INK, Drawn, add_legend, label_in_thousands, picture, short
 from .view import NotApplicable, View
 
 _MOST_BARS = 60
@@ -21,9 +22,8 @@ def belief(view: View) -> Drawn:
     beliefs, colour = view.details.examples[label].beliefs, view.looks[label].color
     figure = picture(2.2)
     axes = figure.subplots(1, len(beliefs), sharey=True, squeeze=False)[0]
-    for ax, (day, probabilities, truth) in zip(
-        axes, (dict(b).values() for b in beliefs), strict=True
-    ):
+    for ax, morning in zip(axes, beliefs, strict=True):
+        day, probabilities, truth = morning.day, morning.probabilities, morning.truth
         candidates = np.arange(len(probabilities))
         if len(candidates) <= _MOST_BARS:
             ax.bar(candidates, probabilities, color=colour)
@@ -41,7 +41,7 @@ def belief(view: View) -> Drawn:
     outcome = (
         "The true θ* is none of the candidates."
         if last.truth is None
-        else f"On day {last.day} it gives the true θ* {last.probabilities[last.truth]:.3f}."
+        else f"On day {last.day} the true θ* has probability {last.probabilities[last.truth]:.3f}."
     )
     return Drawn(
         figure,
@@ -59,7 +59,7 @@ def learning(view: View) -> Drawn:
         )
     figure = picture(2.6)
     ax = figure.subplots()
-    view.plot(ax, ((label, 100 * view.by_day(label, "sure_share")) for label in labels))
+    view.plot(ax, labels, lambda label: 100 * view.by_day(label, "sure_share"))
     ax.set(ylabel="Nodes that are sure of θ* (%)", ylim=(-2, 102))
     add_legend(figure, labels, view.looks)
     return Drawn(
@@ -97,9 +97,12 @@ def deviation(view: View) -> Drawn:
     labels = list(dict.fromkeys([view.lead, view.label_of("oracle") or view.lead]))
     for label in labels:
         if days := view.details.examples[label].recurrence:
-            right.plot(days.days, days.deviation_kw2, **view.looks[label]._asdict(), linewidth=0.9)
-    right.set(title="Each day with this target", xlabel="Day", ylabel="Squared deviation (kW²)")
+            look = view.looks[label]._asdict()
+            size = 5 if label == view.lead else 2.5
+            right.plot(days.days, days.deviation_kw2, **look, linewidth=0.8, markersize=size)
+    right.set(title="Each day with this target", xlabel="Day")
     right.set_ylim(bottom=0)
+    label_in_thousands(right, "Squared deviation ", "kW²")
     right.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     right.legend(
         right.lines,
@@ -113,6 +116,11 @@ def deviation(view: View) -> Drawn:
         figure,
         f"The paper's Figure 4, for the first target that recurs at {view.node} in "
         f"{view.first_seed}. It comes on {counted(len(seen.days), 'day')}. Under {view.lead}, the "
-        f"squared deviation is {seen.deviation_kw2[0]:,.4g} kW² on day {seen.days[0]} and "
-        f"{seen.deviation_kw2[-1]:,.4g} kW² on day {seen.days[-1]}; single days are noisy.{oracle}",
+        f"squared deviation is {_rounded(seen.deviation_kw2[0])} kW² on day {seen.days[0]} and "
+        f"{_rounded(seen.deviation_kw2[-1])} kW² on day {seen.days[-1]}. "
+        f"Single days are noisy.{oracle}",
     )
+
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"

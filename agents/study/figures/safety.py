@@ -1,13 +1,18 @@
 """The grid: violations (the paper's Figure 5), where they are, and LinDistFlow against AC."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from matplotlib.axes import Axes
 
 from contsrtp_env import Feeder, Scenario
+from contsrtp_env.arrays import FloatArray
 from contsrtp_env.envs.feeder_map import draw_feeder, tree_layout, worst_voltage_pu
+from contsrtp_env.tables.text import counted
 
 from ...policies.registry import POLICIES
-from ..tables import PAPERS_POLICIES, counted, number
+from ..tables import PAPERS_POLICIES, number
 from .style import FAINT, WIDTH_INCHES, Drawn, Picture, add_legend, picture, short
 from .view import NotApplicable, View
 
@@ -25,15 +30,12 @@ def violations(view: View) -> Drawn:
     places = {"focus_violations": view.node.replace("n", "N", 1), "violations": "Whole feeder"}
     grid = figure.subplots(2, 2 if rivals else 1, squeeze=False)
     for axes, (column, place) in zip(grid, places.items(), strict=True):
-        view.plot(axes[0], ((label, view.cumulative(label, column)) for label in view.labels))
+        view.plot(axes[0], view.labels, view.cumulative(column))
         axes[0].set(title=place, ylabel="Violations so far")
         top = max(axes[0].get_ylim()[1], 1)
         axes[0].set_ylim(-0.03 * top, top)
         if ts and rivals:
-            unconstrained = view.cumulative(ts, column)
-            view.plot(
-                axes[1], ((one, unconstrained - view.cumulative(one, column)) for one in rivals)
-            )
+            view.plot(axes[1], rivals, partial(_avoided, view.cumulative(column), ts))
             axes[1].set(title=f"{place}, against {short(ts)}", ylabel="Violations avoided so far")
             if np.ptp(axes[1].get_ylim()) < 1:
                 axes[1].set_ylim(-1, 1)
@@ -58,7 +60,7 @@ def feeder_map(view: View) -> Drawn:
     labels = list(dict.fromkeys([view.lead, least_safe]))
     scenario = _stand_in(view)
     rows = tree_layout(scenario.feeder.parent)[1].max() + 1
-    height = float(np.clip(1.4 + 0.21 * rows, 2.6, 6.5))
+    height = float(np.clip(1.5 + 0.25 * rows, 2.6, 6.5))
     # The map sizes its marks by its axes, which therefore must not move.
     figure = Picture(figsize=(WIDTH_INCHES, height * len(labels)))
     for place, label in enumerate(reversed(labels)):
@@ -67,8 +69,8 @@ def feeder_map(view: View) -> Drawn:
         ends = np.column_stack([example.lowest_voltage_pu, example.highest_voltage_pu])
         draw_feeder(ax, scenario, worst_voltage_pu(scenario, ends), example.highest_loading)
         ax.set_title(
-            f"{short(label)}: {ends.min():.3f} to {ends.max():.3f} pu, loading up to "
-            f"{100 * max(example.highest_loading):.0f} %"
+            f"{short(label)}: {ends.min():.4f} to {ends.max():.4f} pu, loading up to "
+            f"{100 * max(example.highest_loading):.1f} %"
         )
     return Drawn(
         figure,
@@ -93,6 +95,7 @@ def ac_check(view: View) -> Drawn:
     _mark_limits(left, scenario["min_voltage_pu"], scenario["max_voltage_pu"])
     _mark_limits(right, 100)
     left.set(xlabel="AC voltage (pu)", ylabel="LinDistFlow − AC (pu)")
+    left.locator_params(axis="x", nbins=6)
     left.set_title("A day's lowest and highest voltage")
     right.set(xlabel="AC loading (% of limit)", ylabel="LinDistFlow − AC (% of limit)")
     right.set_title("A day's highest line loading")
@@ -118,6 +121,10 @@ def ac_check(view: View) -> Drawn:
         f"{total('broken_in_ac_only'):,} under AC only, {total('broken_in_linear_only'):,} under "
         f"LinDistFlow only.{left_out}",
     )
+
+
+def _avoided(so_far: Callable[[str], FloatArray], ts: str, label: str) -> FloatArray:
+    return so_far(ts) - so_far(label)
 
 
 def _mark_limits(ax: Axes, *limits: float) -> None:

@@ -2,17 +2,22 @@
 
 import io
 import itertools
+import math
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib.style
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
 
 WIDTH_INCHES = 7.2  # Two columns of a journal.
 INK, FAINT = "#222222", "#8a8a8a"
 _LONGEST_LABEL = 32
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 _RC: dict[Any, Any] = {
     "font.size": 8.5,
@@ -24,6 +29,8 @@ _RC: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.formatter.limits": (-4, 6),
     "axes.formatter.useoffset": False,
+    "figure.constrained_layout.hspace": 0.06,
+    "figure.constrained_layout.wspace": 0.06,
     "grid.color": "#e9e9e9",
     "grid.linewidth": 0.6,
     "legend.frameon": False,
@@ -112,6 +119,19 @@ def short(label: object) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in str(label))
     half = _LONGEST_LABEL // 2
     return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def label_in_thousands(ax: Axes, quantity: str, unit: str) -> None:
+    """Label the y axis. Large numbers lose their zeros to the unit, as in "10⁶ kW²"."""
+    largest = max(map(abs, ax.get_ylim()))
+    power = 0 if 1e-3 < largest < 1e4 else 3 * math.floor(math.log10(largest) / 3)
+    ax.yaxis.set_major_formatter(FuncFormatter(partial(plain_tick, power=power)))
+    factor = f"10{str(power).translate(_SUPERSCRIPTS)} " if power else ""
+    ax.set_ylabel(f"{quantity}({factor}{unit})")
+
+
+def plain_tick(value: float, _place: object, power: int = 0) -> str:
+    return f"{round(value / 10.0**power, 10) + 0.0:g}".replace("-", "−")
 
 
 def add_legend(figure: Picture, shown: Iterable[str], look_of: Mapping[str, Look]) -> None:

@@ -1,6 +1,6 @@
 """A study as the figures see it."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from contsrtp_env.arrays import FloatArray
+from contsrtp_env.arrays import FloatArray, IntArray
 from contsrtp_env.errors import InputError, check_choice
 
 from .. import summary
@@ -17,7 +17,7 @@ from ..tables import default_policy
 from .style import looks, short
 
 _MOST_POINTS = 400
-_MARKERS = 5
+_MARKERS = 4
 
 
 class NotApplicable(InputError):
@@ -25,9 +25,11 @@ class NotApplicable(InputError):
 
 
 class View:
-    """Attributes:
-    lead: The policy that figures of one policy are about.
-    node: The focus node in words.
+    """The results, with the choices and the words that all the figures share.
+
+    Attributes:
+        lead: The policy that figures of one policy are about.
+        node: The focus node in words.
     """
 
     def __init__(
@@ -63,8 +65,9 @@ class View:
         return summary.summary(self.runs)
 
     @cached_property
-    def _rows(self) -> dict[object, np.ndarray]:
-        return dict(self.daily.groupby("policy", sort=False).indices)
+    def _rows(self) -> dict[Hashable, IntArray]:
+        groups = self.daily.groupby("policy", sort=False).indices
+        return {label: np.asarray(rows) for label, rows in groups.items()}
 
     def name_of(self, label: str) -> str:
         """The built-in policy behind a label, without its options."""
@@ -81,22 +84,24 @@ class View:
         values = self.daily[column].to_numpy()[rows[np.lexsort((day, seed))]]
         return np.asarray(values, dtype=np.float64).reshape(self.seeds, -1)
 
-    def cumulative(self, label: str, column: str) -> FloatArray:
-        return self.by_day(label, column).cumsum(axis=1)
+    def cumulative(self, column: str) -> Callable[[str], FloatArray]:
+        """A column's running totals, as a curve for `plot`."""
+        return lambda label: self.by_day(label, column).cumsum(axis=1)
 
-    def plot(self, ax: Axes, curves: Iterable[tuple[str, FloatArray]]) -> None:
-        """For each label, the mean over seeds against the day, in its interval's band."""
-        for label, values in curves:
+    def plot(self, ax: Axes, labels: Sequence[str], curve: Callable[[str], FloatArray]) -> None:
+        """For each label, its curves' mean over seeds against the day, in its interval's band."""
+        for place, label in enumerate(labels):
+            values = curve(label)
             days = values.shape[1]
             shown = np.unique(np.linspace(0, days - 1, _MOST_POINTS).round().astype(int))
             mean, width = values[:, shown].mean(axis=0), summary.half_width(values[:, shown])
             look, gap = self.looks[label], max(len(shown) // _MARKERS, 1)
             # Each policy's markers start elsewhere, so that curves that coincide all show.
-            start = gap * (2 * self.labels.index(label) + 1) // (2 * len(self.labels))
+            start = gap * (2 * place + 1) // (2 * len(labels))
             ax.plot(shown + 1, mean, label=label, markevery=(start, gap), **look._asdict())
             if self.seeds > 1:
                 ax.fill_between(
-                    shown + 1, mean - width, mean + width, color=look.color, alpha=0.14, lw=0
+                    shown + 1, mean - width, mean + width, color=look.color, alpha=0.11, lw=0
                 )
         ax.margins(x=0.01)
         ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
