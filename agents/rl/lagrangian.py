@@ -13,19 +13,23 @@ from contsrtp_env.errors import InputError, check_number
 
 DEFAULT_BUDGET = 0.02
 _MULTIPLIER_RANGE = (1e-4, 1e4)
+# Limits break rarely and in bursts, so the share of the budget in use is capped and smoothed.
+_MOST_USED, _SMOOTHING = 10.0, 0.2
+# In rollouts. Heeding where the cost is going keeps the multiplier from swinging about its goal.
+_LOOK_AHEAD = 15
 
 
 class LagrangianPPO(PPO):
     """PPO on `reward - multiplier * info["cost"]`, with the multiplier adapted to a budget.
 
     After each rollout the multiplier grows if the mean cost of a step was over the budget, and
-    shrinks if it was under. The step is taken on its logarithm, so that one rate suits rewards
-    and budgets of any size.
+    shrinks if it was under. This is proportional-integral control of its logarithm, so that one
+    rate suits rewards and budgets of any size.
 
     Args:
         budget: The mean `info["cost"]` of a step to aim for: broken limits a day.
         multiplier: Its value at the start. `model.multiplier` is its value now.
-        multiplier_rate: The most that its logarithm changes after one rollout.
+        multiplier_rate: How much its logarithm grows with each rollout at twice the budget.
         args, options: Those of `PPO`.
     """
 
@@ -40,6 +44,7 @@ class LagrangianPPO(PPO):
         self.budget = check_number("budget", budget, 0, ends="[)")
         self.multiplier = check_number("multiplier", multiplier, *_MULTIPLIER_RANGE, ends="[]")
         self.multiplier_rate = check_number("multiplier_rate", multiplier_rate, 0, 1, ends="[]")
+        self._budget_used = 1.0
         super().__init__(*args, **options)
 
     def collect_rollouts(
@@ -52,12 +57,18 @@ class LagrangianPPO(PPO):
         penalised = _Penalised(env, self.multiplier)
         carry_on = super().collect_rollouts(penalised, callback, rollout_buffer, n_rollout_steps)
         cost = float(np.mean(penalised.mean_costs))
-        excess = min(cost / self.budget - 1, 1) if self.budget else float(cost > 0)
-        grown = self.multiplier * np.exp(self.multiplier_rate * excess)
-        self.multiplier = float(np.clip(grown, *_MULTIPLIER_RANGE))
+        self._adapt(cost)
         self.logger.record("rollout/cost", cost)
         self.logger.record("train/multiplier", self.multiplier)
         return carry_on
+
+    def _adapt(self, cost: float) -> None:
+        used = min(cost / self.budget, _MOST_USED) if self.budget else _MOST_USED * (cost > 0)
+        before = min(self._budget_used - 1, 1)
+        self._budget_used += _SMOOTHING * (used - self._budget_used)
+        excess = min(self._budget_used - 1, 1)
+        change = self.multiplier_rate * (excess + _LOOK_AHEAD * (excess - before))
+        self.multiplier = float(np.clip(self.multiplier * np.exp(change), *_MULTIPLIER_RANGE))
 
 
 class _Penalised(VecEnvWrapper):

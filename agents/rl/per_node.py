@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from numpy.typing import NDArray
-from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, unwrap_vec_normalize
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from contsrtp_env.arrays import FloatArray, Observation
@@ -35,6 +35,10 @@ class VecPerNode(VecEnvWrapper):
         self._objective = model_of(scenario).objective
         self._customers, self._nodes = scenario.customer_nodes, self._view.nodes
         self._reward_per_cost = -self._nodes / venv.get_attr("reward_scale", 0)[0]
+        if unwrap_vec_normalize(venv):
+            raise InputError(
+                "VecPerNode reads observations in real units, so VecNormalize belongs outside it"
+            )
         self._view.check(venv.observation_space)
         rows = gym.spaces.Box(-np.inf, np.inf, (self._view.features,))
         super().__init__(venv, rows, _node_action_space(venv.action_space, scenario.slots))

@@ -6,6 +6,7 @@ import os
 import pickle
 import tempfile
 import zipfile
+from contextlib import ExitStack
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Self
@@ -20,6 +21,7 @@ from contsrtp_env.envs.env import pricing_env
 from contsrtp_env.errors import InputError
 
 from ..policies.policy import Policy
+from ..study.files import replacing
 from .model_policy import ModelPolicy
 from .replay import Wrappers, lift
 from .scenario_check import content_of, differences
@@ -93,16 +95,14 @@ class TrainedModel:
         scenario = io.BytesIO()
         np.savez_compressed(scenario, allow_pickle=False, **self._scenario)
         files = {
+            MANIFEST: (json.dumps(self.about, indent=2) + "\n").encode(),
             "model.zip": self._weights,
             "wrappers.pkl": self._code,
             "scenario.npz": scenario.getvalue(),
-            MANIFEST: (json.dumps(self.about, indent=2) + "\n").encode(),
         }
-        # An older model is not touched until all of the new one is on disk.
-        for name, content in files.items():
-            (path / f"{name}.part").write_bytes(content)
-        for name in files:
-            (path / f"{name}.part").replace(path / name)
+        with ExitStack() as written:  # An older model stays until all of this one is written.
+            for name, content in files.items():
+                written.enter_context(replacing(path / name)).write(content)
 
     @classmethod
     def load(cls, folder: str | os.PathLike[str]) -> Self:

@@ -3,6 +3,7 @@
 import copy
 import math
 import os
+import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -25,7 +26,7 @@ from ..study.files import write_table
 from .lagrangian import LagrangianPPO
 from .per_node import VecPerNode
 from .recipes import RECIPES, Recipe
-from .trained_model import TrainedModel, prepare_folder
+from .trained_model import MANIFEST, TrainedModel, prepare_folder
 from .vec_env import NativeVecEnv
 
 MAX_STEPS = 10**10
@@ -102,6 +103,10 @@ def train(
     if folder:
         trained.save(folder, overwrite=True)
         write_table(folder / "training.csv", pd.DataFrame(coach.log))
+        # Those of a model that was replaced would pass for this one's.
+        for manifest in list(folder.glob(f"checkpoints/[0-9]*/{MANIFEST}")):
+            if manifest.parent not in coach.checkpoints:
+                shutil.rmtree(manifest.parent)
     return trained
 
 
@@ -124,6 +129,7 @@ class _Coach(BaseCallback):
         self._began = time.process_time()
         self._recent: list[tuple[float, float]] = []
         self.log: list[dict[str, float]] = []
+        self.checkpoints: list[Path] = []
 
     @property
     def _days(self) -> int:
@@ -143,7 +149,8 @@ class _Coach(BaseCallback):
             self.model.ent_coef = first * (last / first) ** (self._days / self._steps)
         if self._folder and self._due and self._days >= self._due[-1]:
             self._due = [due for due in self._due if due > self._days]
-            self.snapshot().save(self._folder / "checkpoints" / str(self._days), overwrite=True)
+            self.checkpoints.append(self._folder / "checkpoints" / str(self._days))
+            self.snapshot().save(self.checkpoints[-1], overwrite=True)
 
     def _on_step(self) -> bool:
         infos = self.locals["infos"]

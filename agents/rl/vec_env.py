@@ -54,7 +54,7 @@ class NativeVecEnv(VecEnv):
         )
         share = np.arange(1, n_envs + 1) / n_envs if stagger else np.ones(n_envs)
         self._first_days = np.ceil(share * self.get_attr("days")[0])
-        self._steps = 0
+        self._begun, self._steps = False, 0
 
     def single_env(self) -> gym.Env[Any, Any]:
         """A single env with the same observations and actions as each of these."""
@@ -62,19 +62,21 @@ class NativeVecEnv(VecEnv):
         return AppendBelief(env) if self._belief else env
 
     def reset(self) -> Observation:
-        observation: Observation = self._envs.reset(seed=self._seeds)[0]  # type: ignore[arg-type]
-        for env, options in enumerate(self._options):
-            if options:
-                observation = self._redo_reset(env, options)
+        if any(self._options):
+            if not self._begun:  # Only a batch that has begun can be reset in part.
+                self._envs.reset()
+            for env, options in enumerate(self._options):
+                observation = self._reset(options | {"reset_mask": np.arange(self.num_envs) == env})
+        else:
+            observation = self._reset(None)
         self._reset_seeds()
         self._reset_options()
-        self._steps = 0
+        self._begun, self._steps = True, 0
         return observation
 
-    def _redo_reset(self, env: int, options: dict[str, Any]) -> Observation:
-        chosen = {"reset_mask": np.arange(self.num_envs) == env}
-        observation: Observation
-        observation, _ = self._envs.reset(seed=self._seeds, options=options | chosen)  # type: ignore[arg-type]
+    def _reset(self, options: dict[str, Any] | None) -> Observation:
+        seeds: Any = self._seeds
+        observation: Observation = self._envs.reset(seed=seeds, options=options)[0]
         return observation
 
     def step_async(self, actions: NDArray[Any]) -> None:
