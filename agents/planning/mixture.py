@@ -31,10 +31,10 @@ class UncertainResponse(Protocol):
     """A belief about each node's response `1 / (θ·p)`."""
 
     def response_moments(self) -> tuple[FloatArray, FloatArray]:
-        """Its mean and variance. Shapes: (customers, prices)."""
+        """Roughly its mean and variance, to guide the solver. Shapes: (customers, prices)."""
 
     def response_atoms(self, prices: IntArray) -> tuple[FloatArray, FloatArray]:
-        """Its values at `prices`, and their probabilities. Shapes: (customers, atoms)."""
+        """The values at `prices` and their probabilities, which decide. (customers, atoms)."""
 
 
 class _Loads(NamedTuple):
@@ -85,8 +85,8 @@ def _z(
     variance_kw2, jump_kw = _spreads(loads)
     mean, deviation = limit_moments(network, loads.mean_kw, loads.mean_kw, variance_kw2)
     z, surprise = np.full(bound.shape, gaussian_z), -math.log(level)
-    for limit in np.ndindex(bound.shape):
-        kind, node, slot = limit
+    for kind, node, slot in np.ndindex(bound.shape):
+        limit = kind, node, slot
         jump = jump_kw[slot] * (network.sensitivity[node] if kind >= UNDERVOLTAGE else 1.0)
         reach = _bernstein(deviation[limit] ** 2, jump, surprise)
         if mean[limit] + reach > bound[limit] and deviation[limit] > 0:

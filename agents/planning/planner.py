@@ -9,8 +9,9 @@ from contsrtp_env import Scenario
 from contsrtp_env.arrays import FloatArray, IntArray
 from contsrtp_env.errors import check_choice
 
-from .forecasts import Forecast, moments
+from .forecasts import Forecast, moments, normal_z
 from .limits import LIMITS
+from .memo import RememberingSolver
 from .problem import TOLERANCE, Decision, Problem, excess
 from .solver import solve_fast
 
@@ -39,48 +40,45 @@ class Planner:
     """Chooses prices that meet chance constraints on one scenario's feeder.
 
     The solver takes each limit's z and bound as given. For Gaussian loads under LinDistFlow they
-    are; for a mixture, or with AC losses, they depend a little on the prices. So the planner takes
-    them at a guess, solves, checks the answer at its own values, and tightens what fails. The
-    decision's `lower_bound` then belongs to the problem that it came from.
+    are; for other loads, or with AC losses, they depend a little on the prices. So the planner
+    solves with a first guess, checks the answer at its own true values, and solves again where
+    they differ. The decision's `lower_bound` belongs to the problem that it came from.
     """
 
     def __init__(self, scenario: Scenario, power_flow: str, solver: str = "fast") -> None:
         self.limits = LIMITS[power_flow](scenario)
-        self._solve = SOLVERS[check_choice("solver", solver, SOLVERS)]
+        self._solve = RememberingSolver(SOLVERS[check_choice("solver", solver, SOLVERS)])
 
     def plan(self, cost: FloatArray, target_kw: FloatArray, chance: Chance | None) -> Decision:
         guess = cost.argmin(axis=1)
+        least = float(cost[np.arange(len(guess)), guess].sum())
         if chance is None:
-            least = float(cost.min(axis=1).sum())
             return Decision(guess, True, least, least)
-        problem = self.problem(cost, target_kw, chance, guess)
+        forecast, network = chance.forecast, self.limits.network
+        bound = self.limits.bound(target_kw, forecast, guess)
+        tables = forecast.high_kw, forecast.low_kw, forecast.variance_kw2
+        problem = Problem(
+            network, cost, *tables, np.full(bound.shape, normal_z(chance.level)), bound
+        )
         passed: Decision | None = None
         for attempt in range(_ROUNDS):
             decision = self._solve(problem)
-            if attempt == 0 and np.array_equal(decision.prices, guess):
+            bound = self.limits.bound(target_kw, forecast, decision.prices)
+            z = forecast.z(network, decision.prices, chance.level, bound)
+            actual = problem._replace(z=z, bound=bound)
+            if attempt == 0 and _same(problem, actual):
                 return decision
-            actual = self.problem(cost, target_kw, chance, decision.prices)
             over = excess(actual, decision.prices)
             if over.max() <= TOLERANCE:
                 if passed is None or decision.cost < passed.cost:
-                    passed = decision._replace(feasible=True)
+                    lower_bound = decision.lower_bound if decision.feasible else least
+                    passed = decision._replace(feasible=True, lower_bound=lower_bound)
                 if attempt > 0 or not _overcautious(problem, over, chance, decision.prices):
                     break
-            elif not decision.feasible and (attempt > 0 or _same(problem, actual)):
+            elif not decision.feasible and attempt > 0:
                 break
             problem = _tightened(problem, actual, over, attempt) if attempt else actual
         return passed or decision._replace(feasible=False)
-
-    def problem(
-        self, cost: FloatArray, target_kw: FloatArray, chance: Chance, prices: IntArray
-    ) -> Problem:
-        """The solver's tables, with the z and bounds that are right at `prices`."""
-        forecast, network = chance.forecast, self.limits.network
-        bound = self.limits.bound(target_kw, forecast, prices)
-        z = forecast.z(network, prices, chance.level, bound)
-        return Problem(
-            network, cost, forecast.high_kw, forecast.low_kw, forecast.variance_kw2, z, bound
-        )
 
 
 def _same(first: Problem, second: Problem) -> bool:

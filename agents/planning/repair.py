@@ -5,11 +5,12 @@ import numpy as np
 from contsrtp_env.arrays import FloatArray, IntArray
 from contsrtp_env.compiled import compiled
 
-from .problem import TOLERANCE
-from .rows import Rows, row_excess, row_sums
+from .problem import TOLERANCE, Problem, excess
+from .rows import Rows, row_excess, row_sums, rows_of
 
 _SWEEPS = 60
 _RAISE = 1.5
+_WORST_LIMITS = 128
 
 
 @compiled
@@ -35,6 +36,24 @@ def repair(rows: Rows, start: IntArray, first_fine: FloatArray) -> tuple[IntArra
         if total == 0:
             break
     return best, least == 0
+
+
+def least_excess(problem: Problem, start: IntArray, typical_cost: float) -> IntArray:
+    """For a day with no feasible prices: descend on the sum of all the limits' excess.
+
+    Cost only breaks ties.
+    """
+    prices, best, least = start.copy(), start, np.inf
+    limits = np.empty(0, dtype=np.int64)
+    for _ in range(8):
+        over = excess(problem, prices).ravel()
+        if (total := over[over > TOLERANCE].sum()) < least:
+            best, least = prices.copy(), total
+        worst = np.argsort(-over, kind="stable")[:_WORST_LIMITS]
+        limits = np.union1d(limits, worst[over[worst] > TOLERANCE])
+        if not sweep(rows_of(problem, limits), prices, np.full(len(limits), 1e9 * typical_cost)):
+            break
+    return best
 
 
 @compiled

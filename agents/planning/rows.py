@@ -49,15 +49,12 @@ def _write_out(
     return weight, side, slot, z, bound
 
 
-def worst_limits(parent: IntArray, over: FloatArray, above: float, known: IntArray) -> IntArray:
-    """The limits whose excess is above a level, and no less than a neighbour's of the same kind.
+def worst_limits(parent: IntArray, over: FloatArray, level: float) -> IntArray:
+    """The limits whose excess is above `level`, and no less than a neighbour's of the same kind.
 
     Limits along a path move together, so meeting the worst of them usually meets the others.
-    Those already `known` are left out, and hide no neighbour.
     """
-    unknown = over.copy()
-    unknown.flat[known] = -np.inf
-    return np.flatnonzero(_peaks(parent, unknown, above))
+    return np.flatnonzero(_peaks(parent, over, level))
 
 
 @compiled
@@ -102,18 +99,20 @@ def cost_of(cost: FloatArray, prices: IntArray) -> float:
 
 
 @compiled
-def cut_weights(rows: Rows, prices: IntArray) -> FloatArray:
+def cut_weights(rows: Rows, reference_kw: FloatArray) -> FloatArray:
     """Weights on each customer's standard deviation that never overstate a row's z · sqrt(...).
 
     By Cauchy-Schwarz, |u| ≥ u · v / |v| for any v, with equality at u = v. Here v holds the
-    weighted deviations at `prices`. Shape: (customers, rows).
+    weighted deviations `reference_kw`. Shapes: (customers, slots) -> (customers, rows).
     """
-    cut = np.zeros_like(rows.weight)
-    for row, variance in enumerate(row_sums(rows, prices)[1]):
-        if variance > 0:
-            for customer, price in enumerate(prices):
-                share = rows.variance_kw2[customer, rows.slot[row], price] / variance
-                cut[customer, row] = (
-                    rows.z[row] * rows.weight[customer, row] ** 2 * math.sqrt(share)
-                )
+    cut, squares = np.empty_like(rows.weight), np.zeros(len(rows.z))
+    for customer in range(len(cut)):
+        for row in range(len(squares)):
+            weighted = rows.weight[customer, row] * reference_kw[customer, rows.slot[row]]
+            cut[customer, row] = rows.weight[customer, row] * weighted
+            squares[row] += weighted**2
+    for row in range(len(squares)):
+        factor = rows.z[row] / math.sqrt(squares[row]) if squares[row] > 0 else 0.0
+        for customer in range(len(cut)):
+            cut[customer, row] *= factor
     return cut

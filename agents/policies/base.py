@@ -9,22 +9,33 @@ from contsrtp_env.envs.env import ContsRTPEnv
 from contsrtp_env.envs.inputs import checked_action
 from contsrtp_env.errors import InputError
 
+from ..planning.problem import Decision
 from .policy import policy_rng
 
 
 class BasePolicy:
-    """Knows the scenario and owns a generator. It keeps no hold on the env, which knows θ*."""
+    """Knows the scenario and owns a generator. It keeps no hold on the env, which knows θ*.
+
+    Attributes:
+        decision: For a policy that plans, the solver's last answer, with its `cost` and a
+            `lower_bound`. Otherwise None.
+    """
 
     def __init__(self, env: ContsRTPEnv) -> None:
         self.scenario, self.layout = env.scenario, env.layout
-        self.infeasible = False
+        self.decision: Decision | None = None
         self._nodes = len(env.scenario.customer_nodes)
         self._rng = policy_rng(None)
+
+    @property
+    def infeasible(self) -> bool:
+        """Whether the last `act` found no prices that met the policy's constraints."""
+        return self.decision is not None and not self.decision.feasible
 
     def reset(self, seed: int | None = None) -> None:
         if seed is not None:
             self._rng = policy_rng(seed)
-        self.infeasible = False
+        self.decision = None
 
     def update(
         self,

@@ -27,9 +27,9 @@ class Oracle(BasePolicy):
         self._env, self._clairvoyant = env, Clairvoyant(env.scenario, env.power_flow, mu, solver)
 
     def act(self, observation: Observation) -> IntArray:
-        best = self._clairvoyant.day(self._env.true_theta, self._target_kw(observation)).best
-        self.infeasible = not best.feasible
-        return best.prices.copy()
+        day = self._clairvoyant.day(self._env.true_theta, self._target_kw(observation))
+        self.decision = day.best
+        return day.best.prices.copy()
 
 
 class PriorPlanner(BasePolicy):
@@ -45,9 +45,8 @@ class PriorPlanner(BasePolicy):
 
     def act(self, observation: Observation) -> IntArray:
         target_kw = self._target_kw(observation)
-        decision = self._decisions.get([target_kw], lambda: self._plan(target_kw))
-        self.infeasible = not decision.feasible
-        return decision.prices.copy()
+        self.decision = self._decisions.get([target_kw], lambda: self._plan(target_kw))
+        return self.decision.prices.copy()
 
     def _plan(self, target_kw: FloatArray) -> Decision:
         cost = _prior_cost(self.scenario, self._model, target_kw)

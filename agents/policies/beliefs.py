@@ -12,6 +12,8 @@ from contsrtp_env.errors import check_number
 from ..planning.mixture import UncertainResponse
 from .evidence import Evidence
 
+_UNLIKELY = 0.01
+
 
 class Belief(UncertainResponse, Protocol):
     """Independent across the nodes with customers. A θ for each has shape (customers, slots)."""
@@ -55,7 +57,7 @@ class FiniteBelief:
     @property
     def probabilities(self) -> FloatArray:
         """Each candidate's probability. Shape: (nodes with customers, candidates)."""
-        return self._mass.copy()
+        return np.array(self._mass)
 
     def reset(self, rng: np.random.Generator | None = None) -> None:
         self._log_mass = np.tile(self._log_prior, (self._nodes, 1))
@@ -78,9 +80,12 @@ class FiniteBelief:
         return self._candidates[draw_rows(tied.astype(np.float64), rng)]
 
     def response_moments(self) -> tuple[FloatArray, FloatArray]:
+        # Without the unlikely candidates, a settled belief gives the same tables every day.
+        mass = self._mass * (self._mass > _UNLIKELY * self._mass.max(axis=1, keepdims=True))
+        mass /= mass.sum(axis=1, keepdims=True)
         # einsum adds in one order; a matrix product's order can depend on the number of threads.
-        mean = np.einsum("nk,kp->np", self._mass, self._evidence.response)
-        square = np.einsum("nk,kp->np", self._mass, self._evidence.response**2)
+        mean = np.einsum("nk,kp->np", mass, self._evidence.response)
+        square = np.einsum("nk,kp->np", mass, self._evidence.response**2)
         return mean, np.maximum(square - mean**2, 0)
 
     def response_atoms(self, prices: IntArray) -> tuple[FloatArray, FloatArray]:

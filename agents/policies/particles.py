@@ -86,7 +86,7 @@ class ContinuousBelief:
         return mean, variance
 
     def response_atoms(self, prices: IntArray) -> tuple[FloatArray, FloatArray]:
-        """Each particle is shared between the grid points beside it, which only widens the tails."""
+        """Each particle is shared between the grid points beside it, which widens the tails."""
         response = self._response_at(prices)
         lowest = response.min(axis=1, keepdims=True)
         step = (response.max(axis=1, keepdims=True) - lowest) / (_BINS - 1) + 1e-12

@@ -31,7 +31,6 @@ class ThompsonSampling(BasePolicy):
     Attributes:
         belief: The current belief. A finite one has `probabilities`; a continuous one has
             `particles` and `weights`.
-        infeasible: Whether the last `act` found no prices that met the constraints.
     """
 
     def __init__(
@@ -67,9 +66,8 @@ class ThompsonSampling(BasePolicy):
         target_kw, theta = self._target_kw(observation), self._theta()
         cost = self._model.objective.expected(theta, target_kw)
         chance = self._constraints(self._model.population, theta, self.belief)
-        decision = self._planner.plan(cost, target_kw, chance)
-        self.infeasible = not decision.feasible
-        return decision.prices
+        self.decision = self._planner.plan(cost, target_kw, chance)
+        return self.decision.prices.copy()
 
     def update(
         self,
