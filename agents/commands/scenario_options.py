@@ -103,7 +103,9 @@ def chosen_scenario(
 
 def refuse_unused(needed: str, **options: object) -> None:
     """An option that would have no effect is a mistake."""
-    flags = ["--" + name.replace("_", "-") for name, value in options.items() if value]
+    flags = [
+        "--" + name.replace("_", "-") for name, value in options.items() if value not in (None, [])
+    ]
     if flags:
         raise InputError(f"{', '.join(flags)} is only for {needed}; leave it out")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import FloatArray
 from ..errors import InputError, check_number
-from ..tables.numbers import is_missing, read_numbers
+from ..tables.numbers import is_missing, read_numbers, readings
 from ..tables.table import Row, Table, key, read_table
 from ..tables.text import PathLike, listed, note, option, quoted
 from .feeder import MAX_NODES, Feeder, NodeId
@@ -34,6 +34,7 @@ _NUMBERS = {
     "load_kw": (-math.inf, 'the demand at the "to" bus in kW, or nothing'),
     "load_kvar": (-math.inf, 'the demand at the "to" bus in kvar, or nothing'),
 }
+_UNITS = ("ohm", "ohms", "kva", "kw", "a", "")  # The last is a dash.
 _RATINGS = ("s_max_kva", "ampacity_a")
 
 
@@ -44,7 +45,9 @@ def find_feeder_header(rows: Sequence[Row]) -> tuple[Row, int] | None:
     if max(matches, default=0) < 3 and not any({"from", "to"} <= set(map(key, r)) for r in rows):
         return None
     best = matches.index(max(matches))
-    return rows[best], best + 1
+    under = rows[best + 1] if best + 1 < len(rows) else []
+    units = any(key(cell) in _UNITS for cell in under if cell) and not any(map(readings, under))
+    return rows[best], best + 1 + units
 
 
 def read_feeder_csv(

@@ -56,10 +56,11 @@ def _entries(path: PathLike, text: str) -> dict[str, Any]:
 
 
 def _names_code(value: object) -> bool:
-    module = value.get("_module") if isinstance(value, dict) else None
-    if module == "builtins":
-        return value["_class"] not in ("tuple", "set", "frozenset", "complex")  # type: ignore[index]
-    return module is not None and str(module).partition(".")[0] not in _DATA_LIBRARIES
+    if not isinstance(value, dict) or "_module" not in value:
+        return False
+    if value["_module"] == "builtins":
+        return value.get("_class") not in ("tuple", "set", "frozenset", "complex")
+    return str(value["_module"]).partition(".")[0] not in _DATA_LIBRARIES
 
 
 def _plain(value: object) -> object:
@@ -75,6 +76,8 @@ def _table(path: PathLike, name: str, entry: Any, empty: pd.DataFrame) -> pd.Dat
     try:
         if entry in ([], {}, None):
             return empty
+        if entry.get("_class", "DataFrame") not in ("DataFrame", "GeoDataFrame"):
+            raise ValueError("it is a Python object")
         content = entry.get("_object", entry)
         content = json.loads(content) if isinstance(content, str) else content
         if {"columns", "index", "data"} <= content.keys():
@@ -87,10 +90,10 @@ def _table(path: PathLike, name: str, entry: Any, empty: pd.DataFrame) -> pd.Dat
                     for column, cells in content.items()
                 }
             )
-        if table.empty:
-            return empty
         if not table.columns.is_unique:
             raise ValueError("a column is repeated")
+        if table.empty:  # The converter needs an old file's own columns even so.
+            return empty.reindex(columns=table.columns) if len(table.columns) else empty
         if name != "group":
             table = table.set_axis(table.index.astype("int64")).sort_index()
     except (AttributeError, TypeError, ValueError, OverflowError, RecursionError) as error:
@@ -98,9 +101,7 @@ def _table(path: PathLike, name: str, entry: Any, empty: pd.DataFrame) -> pd.Dat
     for column in table.columns.intersection(empty.columns):
         if empty[column].dtype.kind == "f" and table[column].isna().all():
             table[column] = table[column].astype(float)
-    return table.drop(columns="geo", errors="ignore").assign(
-        **({"geo": None} if "geo" in empty else {})
-    )
+    return table.assign(geo=None) if "geo" in table else table
 
 
 def _converted(path: PathLike, net: Any) -> Any:

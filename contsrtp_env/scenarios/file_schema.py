@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ..errors import unknown_name
+from ..tables.numbers import readings
 from ..tables.text import quoted
 from .scenario import MAX_CANDIDATES, MAX_SLOTS, MAX_TARGETS
 
@@ -35,7 +36,7 @@ class Section(BaseModel):
 
 class Top(Section):
     format_version: Literal[1] | None = _key(str(FORMAT_VERSION))
-    name: str | None = _key("a name in quotes")
+    name: Annotated[str, Field(min_length=1)] | None = _key("a name in quotes")
     preset: str | None = _key('a preset\'s name, such as "ieee33"')
     slots: Annotated[int, Field(ge=1, le=MAX_SLOTS)] | None = _key(f"1 to {MAX_SLOTS}")
     objective: Literal["tracking", "peak"] | None = _key('"tracking" or "peak"')
@@ -135,7 +136,9 @@ def checked(model: type[_S], name: str, content: object, problems: list[str]) ->
         faulty = list(dict.fromkeys(str(fault["loc"][0]) for fault in error.errors()))
     for key in faulty:
         if key in model.model_fields:
-            cure = model.model_fields[key].description
+            cure = str(model.model_fields[key].description)
+            if isinstance(content[key], str) and readings(content[key]) and "quotes" not in cure:
+                cure += ", with no quotes"
             problems.append(f"{f'{name}.{key}'.lstrip('.')} is {shown(content[key])}; give {cure}")
         else:
             problems.append(_unknown_key(name, key, list(model.model_fields)))

@@ -51,6 +51,10 @@ def from_feeder(
     ratio = check_number("solar_ratio", SOLAR_RATIO if solar_ratio is None else solar_ratio, 0)
     slots = np.shape(finite_array("prices", fields["prices"]))[-1:] if "prices" in fields else ()
     days = _solar_days(solar, *slots)
+    if slots and slots != days.shape[1:]:
+        raise InputError(
+            f"solar has {days.shape[1]} slots a day, but prices has {slots[0]}; give both the same"
+        )
     if "prices" not in fields:
         fields["prices"] = price_grid(slots=days.shape[1])
     if target_count is not None or fields.get("weather") != "in-order":

@@ -199,6 +199,8 @@ def _content(path: Path) -> dict[str, Any]:
 def _syntax_cure(text: str, error: Exception) -> str:
     number = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(number[1]) - 1].partition("#")[0] if number else ""
+    if line.startswith("```"):
+        return "remove the ``` lines"
     if re.search("[\u201c\u201d\u201e\u2018\u2019\xa0]", line):
         return "use straight quotes and plain spaces"
     if "\\" in line:

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import FloatArray
 from ..errors import InputError, check_choice, check_count
 from ..tables.numbers import is_missing, read_numbers
-from ..tables.table import Table, read_table
+from ..tables.table import Table, key, read_table
 from ..tables.text import PathLike, counted, note, option, quoted
 from ..tables.timestamps import DAY_S, Stamps, read_stamps
 from .scenario import MAX_SLOTS
@@ -18,6 +18,7 @@ from .solar_series import Readings, slot_means
 MAX_ROWS = 2_000_000
 
 _WANTED = "a column of timestamps and a column of values, or a TMY3 file"
+_TMY3_HEADINGS = {"datemmddyyyy", "timehhmm", "ghiwm2"}
 _NO_DATA_CODES = (-999, -9900, -9999, -99999)
 _STANDBY_SHARE = 0.05  # An inverter at night draws less than this share of its peak output.
 
@@ -59,7 +60,13 @@ def read_solar(
     values = _values(table, chosen, decimal)
     table.raise_faults()
 
-    clock_s = _in_one_year(table, times.day) * DAY_S + times.second
+    tmy3 = set(map(key, table.header)) >= _TMY3_HEADINGS
+    day = _in_one_year(times.day)
+    if day is not times.day and not tmy3:
+        note(path, "the months come from different years, so they are read as one typical year")
+    if tmy3 and not (times.second == 0).any():
+        stamps = stamps or "end"
+    clock_s = day * DAY_S + times.second
     step_s = _step_s(table, clock_s)
     clock_s -= _lead_s(table, clock_s, times.second, step_s, stamps)
     if zone:
@@ -112,7 +119,7 @@ def _values(table: Table, column: int, decimal: str | None) -> FloatArray:
     return np.maximum(values, 0)
 
 
-def _in_one_year(table: Table, day: FloatArray) -> FloatArray:
+def _in_one_year(day: FloatArray) -> FloatArray:
     """A typical year takes each month from another real year. Put them back into one."""
     dates = day.astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
@@ -123,7 +130,6 @@ def _in_one_year(table: Table, day: FloatArray) -> FloatArray:
         return day
     leap_day = (of_year == 1) & ((dates - months).astype(np.int64) == 28)
     year = np.datetime64(str(TYPICAL_YEAR - 1 if leap_day.any() else TYPICAL_YEAR), "M")
-    note(table.place, "the months come from different years, so they are read as one typical year")
     moved = (year + of_year).astype("datetime64[D]") + (dates - months)
     return np.asarray(moved.astype(np.int64), dtype=np.float64)
 

@@ -132,6 +132,11 @@ def _without_gaps(
 
     # A short gap gets the missing readings, on a straight line. Any other gets one level, 0.
     missing = np.where(short, np.round(length_s / step_s), 1).astype(np.int64)
+    if missing[short].sum() > len(values):
+        raise InputError(
+            f"{readings.place} lacks more readings than it has, at its step of {step_s / 60:g} "
+            "min; resample it to a longer step"
+        )
     gap = np.repeat(np.arange(len(before)), missing)
     added_s = from_s[gap] + step_s * (np.arange(len(gap)) - (missing.cumsum() - missing)[gap])
     added = np.where(short[gap], np.interp(added_s, start_s, values), 0)
@@ -153,6 +158,8 @@ def _whole_days(readings: Readings, edges_s: FloatArray, dark: BoolArray) -> Flo
     if cut := [*np.arange(stamped[0], first)[:400], *np.arange(end, stamped[1] + 1)[:400]]:
         dates = listed(_dates(DAY_S * np.array(cut)), 5)
         note(readings.place, f"left out {dates}, which the readings do not cover in full")
+    if max(edges_s[0] - first * DAY_S, end * DAY_S - edges_s[-1]) > readings.step_s / 2:
+        note(readings.place, "took the dark hours before the first reading or after the last as 0")
     return np.arange(first, end)
 
 

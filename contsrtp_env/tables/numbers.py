@@ -14,7 +14,8 @@ from .text import note, option, quoted
 DECIMAL_MARKS = (".", ",")
 
 _MISSING = {"", "-", "--", "?", "nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "<na>", "nat"}
-_SIGNS = str.maketrans("\u2212\u2013\xa0\u202f\u2009\u2019'", "--     ")
+_FULL_WIDTH = {0xFEE0 + code: chr(code) for code in range(ord("+"), ord("9") + 1)}
+_SIGNS = {**str.maketrans("\u2212\u2013\u2019'", "--  "), **_FULL_WIDTH}
 
 
 def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:

@@ -19,9 +19,11 @@ Row = list[str]
 HeaderFinder = Callable[[Sequence[Row]], tuple[Row, int] | None]
 
 _SPREADSHEET_ROWS = 2**20  # A sheet may be saved with all its empty rows.
+_DIGITS = re.compile(r"[\d.,]+")
 _DELIMITERS = ("\t", ";", ",", "|", " ")  # A comma may be a decimal mark in files of the first two.
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?[ ,;\t]*\n', re.IGNORECASE)  # Excel's own
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
+# What looks like a space becomes one, and what cannot be seen goes.
+_AS_SEEN = str.maketrans("\xa0\u2009\u202f", "   ", "\ufeff\u200b\u200e\u200f\u2060")
 
 
 @dataclass
@@ -96,7 +98,7 @@ def read_table(
         raise InputError(f"{path} is over the limit of {most_rows:,} rows; use fewer")
     table = Table(str(path), delimiter, header)
     try:
-        for number, row in itertools.islice(_rows(text, delimiter), first, None):
+        for number, row, _ in itertools.islice(_rows(text, delimiter), first, None):
             _add(table, number, row)
             if len(table.rows) > most_rows:
                 raise InputError(f"{path} is over the limit of {most_rows:,} rows; use fewer")
@@ -115,32 +117,39 @@ def locate(text: str, find_header: HeaderFinder) -> tuple[str, Row, int] | None:
     start = text[:1_000_000]
     for delimiter in declared.group(1) if declared else _DELIMITERS:
         try:
-            rows = itertools.islice(_rows(start, delimiter), ROWS_TO_FIND_HEADER)
-            found = find_header([row[: MAX_COLUMNS + 1] for _, row in rows])
+            rows = list(itertools.islice(_rows(start, delimiter), ROWS_TO_FIND_HEADER))
+            found = find_header([row[: MAX_COLUMNS + 1] for _, row, _ in rows])
         except (csv.Error, ValueError):
             continue
         if found:
-            return delimiter, *found
+            header, first = found
+            # Empty headings at the end count: their columns may hold remarks.
+            width = next((length for _, row, length in rows if row == header), len(header))
+            return delimiter, header + [""] * (min(width, MAX_COLUMNS) - len(header)), first
     return None
 
 
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
-    """The rows that are not empty, with their numbers, and without empty cells at their ends."""
-    lines = io.StringIO(text.translate(_INVISIBLE) if not text.isascii() else text)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _rows(text: str, delimiter: str) -> Iterator[tuple[int, Row, int]]:
+    """Each row that is not empty: its number, its cells up to the last filled, and its length."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text.translate(_AS_SEEN))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     for number, cells in enumerate(reader, 1):
         row = [cell.strip() for cell in cells]
         while row and not row[-1]:
             row.pop()
-        if row:
-            yield number, row
+        if row and not row[0].startswith("```"):  # The fence of a table pasted from Markdown.
+            yield number, row, len(cells)
 
 
 def _add(table: Table, number: int, row: Row) -> None:
     width = len(table.header)
-    if row == table.header or (row[0].startswith("#") and len(row) < width):
+    cells = row[:width] + [""] * (width - len(row))
+    if cells == table.header or (
+        row[0].startswith("#") and not any(map(_DIGITS.fullmatch, row[1:]))
+    ):
         return  # The header again, where files were joined, or a comment.
-    table.rows.append(row[:width] + [""] * (width - len(row)))
+    table.rows.append(cells)
     table.numbers.append(number)
     if len(row) > width:
         table.fault(
@@ -149,5 +158,5 @@ def _add(table: Table, number: int, row: Row) -> None:
             f"quotes around a cell that holds {quoted(table.delimiter)}",
         )
     for cell in row:
-        if cell.count("\n") and cell.count(table.delimiter) >= width - 1 > 0:
+        if "\n" in cell and cell.count(table.delimiter) >= width - 1 > 0:
             table.fault(-1, f"a quote takes in the rows after {quoted(cell)}; close it")

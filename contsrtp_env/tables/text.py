@@ -31,6 +31,10 @@ _NOT_TEXT = {
     b"SQLite format": "a database",
     **{bytes([0x80, protocol]): "a pickle, which could run code" for protocol in range(2, 6)},
 }
+# From each byte that UTF-8 rejects. The five that Windows-1252 leaves unused stay distinct.
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 _SAVE_AS_TEXT = "save a table as CSV, or a network with pandapower.to_json"
 
 
@@ -88,16 +92,12 @@ def _decode(path: PathLike, data: bytes, encoding: str | None, quiet: bool) -> s
                 f"{path} is not valid {known} ({error}); save it as UTF-8, or name its own "
                 f"encoding, as in {option('encoding', 'cp1252')}"
             ) from None
-    # Windows-1252 leaves five bytes unused; Latin-1 keeps names that hold them distinct.
-    table = {
-        byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)
-    }
-    text = data.decode("latin-1").translate(table)
+    text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
     if not quiet and "\0" not in text:
         note(
             path,
-            "it is not UTF-8, so it was read as Windows-1252; if names look wrong, give its code "
-            f"page, as in {option('encoding', 'cp1250')}",
+            "what is not UTF-8 in it was read as Windows-1252; if names look wrong, save it as "
+            "UTF-8, or give its code page as the encoding option",
         )
     return text
 

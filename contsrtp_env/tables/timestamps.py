@@ -15,7 +15,7 @@ from dateutil import parser
 
 from ..arrays import FloatArray
 from ..errors import InputError, check_choice
-from .table import Table
+from .table import Table, key
 from .text import option, quoted
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -33,6 +33,7 @@ _CLOCK = re.compile(
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T: _]?(\d\d)(\d\d)?(\d\d)?(\D.*)?)?")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?|\d{9,10}(?:[.,]\d+)?|\d{12,13}")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})\s*([-/.年 ])\s*(\d{1,2})\s*[-/.月 ]\s*(\d{1,4})[.日]?")
+_YEARS = range(1800, 2300)
 _EXCEL_DAYS_BEFORE_EPOCH = 25_569
 
 
@@ -121,7 +122,7 @@ def _dates(text: str) -> dict[str, int]:
     for order, (year, month, day) in spelt.items():
         century = 0 if len(year) > 2 else 2000 if int(year) < 69 else 1900
         try:
-            if len(year) in (2, 4):
+            if len(year) == 2 or int(year) in _YEARS:
                 ways[order] = (dt.date(century + int(year), int(month), int(day)) - EPOCH).days
         except ValueError:
             continue
@@ -138,7 +139,7 @@ def _named_month(text: str) -> dict[str, int]:
         )
     except (ValueError, OverflowError):
         return {}
-    return {"any": (one.date() - EPOCH).days} if one == other else {}
+    return {"any": (one.date() - EPOCH).days} if one == other and one.year in _YEARS else {}
 
 
 def _order(table: Table, dates: dict[str, dict[str, int]], by_row: list[str]) -> str:
@@ -146,6 +147,9 @@ def _order(table: Table, dates: dict[str, dict[str, int]], by_row: list[str]) ->
     day_first, month_first = (_real(dates.values(), order) for order in ("dmy", "mdy"))
     if day_first != month_first:
         return "dmy" if day_first > month_first else "mdy"
+    headings = "".join(map(key, table.header))  # Such as TMY3's "Date (MM/DD/YYYY)".
+    if ("ddmm" in headings) != ("mmdd" in headings):
+        return "dmy" if "ddmm" in headings else "mdy"
     for text, ways in dates.items():
         # No common convention puts the month first in a date with dots.
         if ways.get("dmy") != ways.get("mdy") and "." not in text:
