@@ -24,7 +24,7 @@ def train(
     power_flow: Annotated[str, typer.Option(help="lindistflow or ac.")] = "lindistflow",
     budget: Annotated[
         float | None,
-        typer.Option(help="For ppo-lagrangian: broken limits a day to aim for.  [default: 0.02]"),
+        typer.Option(help="For ppo-lagrangian: broken limits a day to aim for.  [default: 0.2]"),
     ] = None,
     checkpoints: Annotated[
         int, typer.Option(help="Also keep this many earlier models: at 1/2 of the steps, 1/4, ...")

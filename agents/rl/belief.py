@@ -19,7 +19,7 @@ from ..policies.evidence import Evidence
 from .stacks import check_plain_observations
 
 
-def space_with_belief(scenario: Scenario) -> gym.spaces.Box:
+def space_with_belief(scenario: Scenario) -> gym.Space[Any]:
     plain = Encoder(scenario).space()
     ones = np.ones(len(scenario.customer_nodes) * len(scenario.candidates), dtype=np.float32)
     return gym.spaces.Box(np.append(plain.low, 0 * ones), np.append(plain.high, ones))

@@ -18,8 +18,8 @@ class Blame:
 
     An overloaded line is shared by the nodes behind it, in proportion to their net demand. A
     voltage out of range is shared by all nodes, in proportion to the drop or rise that each
-    causes there. A node that pushed the other way gets no share. What no node caused is split
-    evenly, so the shares always sum to the cost.
+    causes there. A node that pushed the other way has a negative share. What is left over is
+    split evenly, so the shares always sum to the cost.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -33,9 +33,9 @@ class Blame:
         cost = np.array([info["cost"] for info in infos])
         shares = np.zeros(target_kw.shape[:2])
         if cost.any():
-            broken = np.flatnonzero(cost)
+            broken = np.flatnonzero(cost).tolist()
             shares[broken] = self._caused([infos[env] for env in broken], target_kw[broken])
-        unexplained: FloatArray = (cost - shares.sum(axis=1)).clip(min=0) / shares.shape[1]
+        unexplained: FloatArray = (cost - shares.sum(axis=1)) / target_kw.shape[1]
         return shares + unexplained[:, None]
 
     def _caused(self, infos: Sequence[Mapping[str, Any]], target_kw: FloatArray) -> FloatArray:
@@ -46,19 +46,15 @@ class Blame:
         net_kw = gathered("load_kw")
         net_kw[self._customers] -= self._generated * np.concatenate(list(target_kw), axis=1)
         imports = subtree_sums(self._parent, net_kw + np.tile(self._fixed_kw, len(infos))) > 0
-        overload = gathered("overload")
-        shares = self._split(net_kw.clip(min=0), overload * imports, gathered("undervoltage"))
-        shares += self._split((-net_kw).clip(min=0), overload * ~imports, gathered("overvoltage"))
+        lines = np.where(imports, 1, -1) * gathered("overload")
+        voltages = gathered("undervoltage") - gathered("overvoltage")
+        gross_kw = subtree_sums(self._parent, np.abs(net_kw))
+        gross_fall = path_sums(self._parent, self._drop * gross_kw)
+        per_fall = subtree_sums(self._parent, _ratio(voltages, gross_fall))
+        shares = net_kw * path_sums(self._parent, _ratio(lines, gross_kw) + self._drop * per_fall)
         by_feeder = shares[self._customers].reshape(len(self._customers), len(infos), -1)
         totals: FloatArray = by_feeder.sum(axis=2).T
         return totals
-
-    def _split(self, push_kw: FloatArray, lines: FloatArray, voltages: FloatArray) -> FloatArray:
-        """The shares of the broken lines and voltages, for nodes that all push the same way."""
-        flow_kw = subtree_sums(self._parent, push_kw)
-        fall = path_sums(self._parent, self._drop * flow_kw)
-        per_fall = subtree_sums(self._parent, _ratio(voltages, fall))
-        return push_kw * path_sums(self._parent, _ratio(lines, flow_kw) + self._drop * per_fall)
 
 
 def _ratio(above: FloatArray, below: FloatArray) -> FloatArray:

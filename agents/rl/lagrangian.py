@@ -1,5 +1,6 @@
 """PPO under a budget of broken limits."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,12 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepR
 
 from contsrtp_env.errors import InputError, check_number
 
-DEFAULT_BUDGET = 0.02
-_MULTIPLIER_RANGE = (1e-4, 1e4)
+DEFAULT_BUDGET = 0.2
+_LEAST_MULTIPLIER = 1e-4
 # Limits break rarely and in bursts, so the share of the budget in use is capped and smoothed.
 _MOST_USED, _SMOOTHING = 10.0, 0.2
 # In rollouts. Heeding where the cost is going keeps the multiplier from swinging about its goal.
-_LOOK_AHEAD = 15
+_LOOK_AHEAD = 30
 
 
 class LagrangianPPO(PPO):
@@ -29,6 +30,8 @@ class LagrangianPPO(PPO):
     Args:
         budget: The mean `info["cost"]` of a step to aim for: broken limits a day.
         multiplier: Its value at the start. `model.multiplier` is its value now.
+        max_multiplier: Its ceiling. Early on, exploring breaks more limits than any budget allows,
+            and a multiplier that grew without end would drown out the reward for good.
         multiplier_rate: How much its logarithm grows with each rollout at twice the budget.
         args, options: Those of `PPO`.
     """
@@ -37,12 +40,14 @@ class LagrangianPPO(PPO):
         self,
         *args: Any,
         budget: float = DEFAULT_BUDGET,
-        multiplier: float = 0.02,
-        multiplier_rate: float = 0.05,
+        multiplier: float = 0.3,
+        max_multiplier: float = 2.0,
+        multiplier_rate: float = 0.01,
         **options: Any,
     ) -> None:
         self.budget = check_number("budget", budget, 0, ends="[)")
-        self.multiplier = check_number("multiplier", multiplier, *_MULTIPLIER_RANGE, ends="[]")
+        self.max_multiplier = check_number("max_multiplier", max_multiplier, _LEAST_MULTIPLIER)
+        self.multiplier = check_number("multiplier", multiplier, 0, max_multiplier, ends="(]")
         self.multiplier_rate = check_number("multiplier_rate", multiplier_rate, 0, 1, ends="[]")
         self._budget_used = 1.0
         super().__init__(*args, **options)
@@ -68,7 +73,8 @@ class LagrangianPPO(PPO):
         self._budget_used += _SMOOTHING * (used - self._budget_used)
         excess = min(self._budget_used - 1, 1)
         change = self.multiplier_rate * (excess + _LOOK_AHEAD * (excess - before))
-        self.multiplier = float(np.clip(self.multiplier * np.exp(change), *_MULTIPLIER_RANGE))
+        moved = self.multiplier * math.exp(change)
+        self.multiplier = min(max(moved, _LEAST_MULTIPLIER), self.max_multiplier)
 
 
 class _Penalised(VecEnvWrapper):

@@ -43,6 +43,11 @@ def _ppo(batch_nodes: int) -> dict[str, Any]:
     return _network(3e-3) | {"n_steps": 1, "batch_size": max(batch_nodes // 8, 2), "n_epochs": 1}
 
 
+def _lagrangian(batch_nodes: int) -> dict[str, Any]:
+    # Broken limits are rare and come in bursts, so a larger multiplier is mostly noise.
+    return _ppo(batch_nodes) | {"max_multiplier": 0.5}
+
+
 def _off_policy(batch_nodes: int) -> dict[str, Any]:
     replay = {"buffer_size": 1_000_000, "learning_starts": 5 * batch_nodes, "batch_size": 512}
     return _network(3e-3) | replay | {"train_freq": 1, "gradient_steps": 8}
@@ -58,7 +63,9 @@ def _dqn(batch_nodes: int) -> dict[str, Any]:
 
 RECIPES = {
     "ppo": Recipe(PPO, "ContsRTP-v0", 300_000, 8192, _ppo, (0.1, 0.003)),
-    "ppo-lagrangian": Recipe(LagrangianPPO, "ContsRTP-v0", 800_000, 8192, _ppo, (0.1, 0.003)),
+    "ppo-lagrangian": Recipe(
+        LagrangianPPO, "ContsRTP-v0", 500_000, 8192, _lagrangian, (0.1, 0.005)
+    ),
     "sac": Recipe(SAC, "ContsRTPContinuous-v0", 150_000, 2048, _sac),
     "dqn": Recipe(DQN, "ContsRTP-v0", 300_000, 2048, _dqn),
 }

@@ -6,6 +6,7 @@ import os
 import shutil
 import sys
 import time
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -107,7 +108,19 @@ def train(
         for manifest in list(folder.glob(f"checkpoints/[0-9]*/{MANIFEST}")):
             if manifest.parent not in coach.checkpoints:
                 shutil.rmtree(manifest.parent)
+    if isinstance(model, LagrangianPPO):
+        _warn_if_over_budget(model.budget, coach.log)
     return trained
+
+
+def _warn_if_over_budget(budget: float, log: list[dict[str, float]]) -> None:
+    cost = np.mean([row["cost"] for row in log[-len(log) // 10 :]])
+    if cost > 1.5 * budget:
+        warnings.warn(
+            f"the last tenth of training broke {cost:.3g} limits a day, against a budget of "
+            f"{budget:g}; train for more steps, or raise the budget",
+            stacklevel=3,
+        )
 
 
 class _Coach(BaseCallback):
@@ -124,7 +137,7 @@ class _Coach(BaseCallback):
     ) -> None:
         super().__init__()
         self._recipe, self._nodes, self._about = recipe, nodes, about
-        self._bar, self._steps, self._folder = bar, int(bar.total), folder
+        self._bar, self._steps, self._folder = bar, int(bar.total or 1), folder
         self._due = [self._steps / 2**halvings for halvings in range(1, checkpoints + 1)]
         self._began = time.process_time()
         self._recent: list[tuple[float, float]] = []

@@ -1,5 +1,6 @@
 """`ContsRTPContinuous-v0` and `ContsRTPShared-v0`: the same env behind other action spaces."""
 
+from collections.abc import Callable
 from typing import Any, Protocol
 
 import gymnasium as gym
@@ -56,7 +57,10 @@ class OnePriceVector:
         return index[..., None].repeat(self._nodes, axis=-1)
 
 
-STYLES = {"continuous": NearestPrices, "shared": OnePriceVector}
+STYLES: dict[str, Callable[[Scenario], ActionStyle]] = {
+    "continuous": NearestPrices,
+    "shared": OnePriceVector,
+}
 
 
 class StyledActions(gym.ActionWrapper[Observation, Any, Any], gym.utils.RecordConstructorArgs):
@@ -66,7 +70,7 @@ class StyledActions(gym.ActionWrapper[Observation, Any, Any], gym.utils.RecordCo
         gym.utils.RecordConstructorArgs.__init__(self, style=style)
         super().__init__(env)
         self.style = style
-        self._style: ActionStyle = STYLES[style](pricing_env(env).scenario)
+        self._style = STYLES[style](pricing_env(env).scenario)
         self.action_space = self._style.space
 
     def action(self, action: ArrayLike) -> IntArray:
@@ -78,7 +82,7 @@ class VectorStyledActions(VectorActionWrapper):
 
     def __init__(self, env: ContsRTPVectorEnv, style: str) -> None:
         super().__init__(env)
-        self._style: ActionStyle = STYLES[style](env.scenario)
+        self._style = STYLES[style](env.scenario)
         self.single_action_space = self._style.space
         self.action_space = batch_space(self._style.space, self.num_envs)
 

@@ -1,9 +1,9 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from builders import assert_identical, small_env, small_scenario
 from gymnasium.vector import AutoresetMode
 
-from builders import assert_identical, small_env, small_scenario
 from contsrtp_agents.policies.beliefs import FiniteBelief
 from contsrtp_agents.rl import AppendBelief, VectorAppendBelief
 from contsrtp_env.errors import InputError

@@ -1,8 +1,8 @@
 import minari
 import numpy as np
 import pytest
-
 from builders import small_scenario
+
 from contsrtp_agents import evaluate, make_policy
 from contsrtp_agents.rl import record_dataset
 from contsrtp_env.errors import InputError

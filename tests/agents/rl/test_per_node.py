@@ -2,11 +2,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from builders import feeds, random_feeder, seeds, small_env, small_scenario
 from hypothesis import given
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
-from builders import feeds, random_feeder, seeds, small_env, small_scenario
 from contsrtp_agents.rl import AppendBelief, NativeVecEnv, SharedNetworkPolicy, VecPerNode
 from contsrtp_agents.rl.blame import Blame
 from contsrtp_agents.rl.node_view import NodeView
@@ -70,8 +70,9 @@ def test_blame_equals_sharing_out_each_broken_limit_one_at_a_time(seed):
         for kind, weights in zip(kinds, (behind, coupling, -coupling), strict=True):
             for place, slot in np.argwhere(info[kind]):
                 push = weights[place, customers] * net_kw[:, slot]
-                push = (push * np.sign(push.sum()) if kind == "overload" else push).clip(min=0)
-                expected[env] += push / push.sum() if push.any() else 1 / 4
+                push *= np.sign(push.sum()) if kind == "overload" else 1
+                share = push / (np.abs(push).sum() or 1)
+                expected[env] += share + (1 - share.sum()) / 4
     np.testing.assert_allclose(Blame(scenario).shares(infos, target_kw), expected, atol=1e-9)
 
 

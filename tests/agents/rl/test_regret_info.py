@@ -1,8 +1,8 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-
 from builders import small_env, small_scenario
+
 from contsrtp_agents import evaluate, make_policy
 from contsrtp_agents.rl import AppendBelief, RegretInfo
 from contsrtp_env.errors import InputError

@@ -7,11 +7,11 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from builders import SMALL_APPLIANCES, small_env, small_scenario
 from stable_baselines3 import A2C, DQN, PPO, TD3
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
-from builders import SMALL_APPLIANCES, small_env, small_scenario
 from contsrtp_agents import evaluate, make_policy
 from contsrtp_agents.rl import (
     AppendBelief,

@@ -6,15 +6,17 @@ import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
+from builders import small_scenario
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from builders import small_scenario
 from contsrtp_agents import evaluate
 from contsrtp_agents.cli import main
 from contsrtp_agents.rl import LagrangianPPO, TrainedModel, train
 from contsrtp_env.envs.world import World
 from contsrtp_env.errors import InputError
+
+pytestmark = pytest.mark.filterwarnings("ignore:the last tenth of training")
 
 SMALL = {"scenario": small_scenario(), "days": 30}
 
@@ -80,6 +82,7 @@ class Watch(BaseCallback):
 def test_the_multiplier_settles_where_the_budget_is_met_and_is_saved(tmp_path):
     settings = {"n_steps": 1, "n_epochs": 1, "gamma": 0, "learning_rate": 0.01, "ent_coef": 0.1}
     settings |= {"normalize_advantage": False, "policy_kwargs": {"net_arch": []}}
+    settings |= {"multiplier_rate": 0.05, "max_multiplier": 10}
     envs, watch = DummyVecEnv([Temptation] * 64), Watch()
     model = LagrangianPPO("MlpPolicy", envs, budget=0.3, multiplier=0.5, seed=0, **settings)
     model.learn(64 * 400, watch)
@@ -88,6 +91,11 @@ def test_the_multiplier_settles_where_the_budget_is_met_and_is_saved(tmp_path):
     model.save(tmp_path / "model")
     loaded = LagrangianPPO.load(tmp_path / "model")
     assert (loaded.budget, loaded.multiplier) == (0.3, model.multiplier)
+
+
+def test_a_budget_that_was_not_met_is_said_aloud():
+    with pytest.warns(UserWarning, match="against a budget of 0;"):
+        train("ppo-lagrangian", steps=16, budget=0)
 
 
 def test_the_lagrangian_asks_for_a_cost():

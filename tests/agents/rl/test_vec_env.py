@@ -3,12 +3,12 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
+from builders import assert_identical, small_scenario
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor, VecNormalize
 
-from builders import assert_identical, small_scenario
 from contsrtp_agents.rl import AppendBelief, NativeVecEnv
 from contsrtp_env import CostPenalty
 from contsrtp_env.errors import InputError

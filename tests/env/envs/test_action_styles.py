@@ -5,11 +5,11 @@ import warnings
 import gymnasium as gym
 import numpy as np
 import pytest
+from builders import assert_identical, seeds, small_scenario
 from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 from hypothesis import given
 
-from builders import assert_identical, seeds, small_scenario
 from contsrtp_env.errors import InputError
 
 CONTINUOUS, SHARED = STYLED = ["ContsRTPContinuous-v0", "ContsRTPShared-v0"]

@@ -1,9 +1,9 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from builders import play, small_env, small_scenario
 from gymnasium.vector import AutoresetMode
 
-from builders import play, small_env, small_scenario
 from contsrtp_env import CostPenalty, VectorCostPenalty
 from contsrtp_env.errors import InputError
 

@@ -3,10 +3,10 @@ import warnings
 
 import numpy as np
 import pytest
+from builders import assert_identical, small_env, small_scenario
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pettingzoo.utils import parallel_to_aec
 
-from builders import assert_identical, small_env, small_scenario
 from contsrtp_env import parallel_env
 from contsrtp_env.errors import EpisodeError, InputError
 
