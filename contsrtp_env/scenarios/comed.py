@@ -11,6 +11,8 @@ from .scenario import Scenario
 from .sizing import fair_shares_kw, sized
 from .solar import greensboro_year, typical_days
 
+COMED38_SIZING = (3.1, 0.88)  # The `load` and `sun` of `with_customers`.
+
 
 def comed_feeder(nominal_kv: float, kva_per_ampere: float) -> Feeder:
     """Table I's ohms and ampacities at a given voltage."""
@@ -25,7 +27,7 @@ def comed_feeder(nominal_kv: float, kva_per_ampere: float) -> Feeder:
     )
 
 
-def _with_customers(feeder: Feeder, load: float, sun: float) -> Scenario:
+def with_customers(feeder: Feeder, load: float, sun: float) -> Scenario:
     """Each node's typical peak is `load` times its fair share; the top target, `sun` peaks."""
     bare = Scenario(feeder=feeder, size=np.ones(1), targets_kw=typical_days(greensboro_year()))
     return sized(bare, load * fair_shares_kw(bare), sun)
@@ -33,12 +35,12 @@ def _with_customers(feeder: Feeder, load: float, sun: float) -> Scenario:
 
 def comed38() -> Scenario:
     """The paper's experiment, on its ComEd feeder at 12.5 kV, with ten solar targets."""
-    return _with_customers(comed_feeder(12.5, math.sqrt(3) * 12.5), load=3.1, sun=0.88)
+    return with_customers(comed_feeder(12.5, math.sqrt(3) * 12.5), *COMED38_SIZING)
 
 
 def comed38_120v() -> Scenario:
     """The same at a literal 120 V, as the paper's text has it, with customers sized to fit."""
-    return _with_customers(comed_feeder(0.12, 0.12), load=2.7, sun=0.8)
+    return with_customers(comed_feeder(0.12, 0.12), load=2.7, sun=0.8)
 
 
 def comed38_off_grid() -> Scenario:
