@@ -20,7 +20,7 @@ from contsrtp_env.grid.feeder import NodeId
 
 from .evidence import Evidence
 
-FALSE_ALARMS = 0.05
+FALSE_ALARMS = 0.01
 # The bets: a relative error in the mean of about this size, or this ratio of variances.
 _MEAN_ERROR, _VARIANCE_RATIO = 0.07, 1.5
 _BETS = 4
