@@ -36,8 +36,8 @@ def row(name: str, seeds: int, days: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=40)
-    parser.add_argument("--days", type=int, default=60)
+    parser.add_argument("--seeds", type=int, default=30)
+    parser.add_argument("--days", type=int, default=30)
     arguments = parser.parse_args()
     print("| Network | Customer nodes | `peak_kw` | Oracle infeasible | `ts` unsafe |")
     print("|---|--:|--:|--:|--:|")

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..tables.numbers import HUGE
 from ..tables.text import quoted
-
-_HUGE = 1e30  # Beyond any real value, and far enough from overflow to square.
 
 
 class Element:
@@ -51,7 +50,7 @@ class Element:
             return default
         if (
             isinstance(value, int | float | np.integer | np.floating)
-            and max(least, -_HUGE) <= value < _HUGE
+            and max(least, -HUGE) <= value < HUGE
         ):
             return float(value)
         self.fault(

@@ -9,14 +9,14 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from ..errors import unknown_name
-from ..tables.numbers import readings
+from ..tables.numbers import HUGE, readings
 from ..tables.text import quoted
 from .scenario import MAX_CANDIDATES, MAX_SLOTS, MAX_TARGETS
 
 FORMAT_VERSION = 1
 
-Positive = Annotated[float, Field(gt=0)]
-NotNegative = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0, lt=HUGE)]
+NotNegative = Annotated[float, Field(ge=0, lt=HUGE)]
 Voltage = Annotated[float, Field(gt=0, lt=2)]
 Prices = Annotated[list[Positive], Field(min_length=1)]
 

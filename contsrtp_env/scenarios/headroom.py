@@ -1,5 +1,6 @@
 """How far to scale a scenario's customers, so that the limits matter and can still be kept."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ INFEASIBLE_SHARE = 0.003  # Of days, at most, on which no safe prices are found.
 
 _FACTORS = (1 / 256, 64.0)  # The range searched.
 _BISECTIONS = 12
-_STEP_DOWN = 0.98
+_CLOSE_ENOUGH = 1.02
 _MOST_MOVES = 100
 # A limit on which no customer has this share of the weight is not searched: it would take many
 # moves, and so many customers can even out each other's peaks.
@@ -30,7 +31,7 @@ class Sizing(NamedTuple):
 
 
 def choose_sizing(scenario: Scenario) -> Sizing:
-    """Aim at `UNSAFE_SHARE`, then step down until safe prices are found for the unsafe days."""
+    """Aim at `UNSAFE_SHARE`, then go lower until safe prices are found for the unsafe days."""
     days = TrialDays(scenario)
     headroom = _headroom(days)
     factor, spare = float(np.quantile(headroom, UNSAFE_SHARE)), int(INFEASIBLE_SHARE * days.count)
@@ -41,11 +42,10 @@ def choose_sizing(scenario: Scenario) -> Sizing:
         )
     needed = [factor] * (spare + 1)  # The lowest factors that any days have needed.
     for day in np.argsort(headroom, kind="stable").tolist():
-        trial = factor
-        while headroom[day] < trial and not _can_be_made_safe(days, day, trial):
-            trial *= _STEP_DOWN
-        needed = sorted([*needed, trial])[: spare + 1]
-        factor = needed[-1]
+        if headroom[day] < factor and not _can_be_made_safe(days, day, factor):
+            safe = _largest_safe_factor(days, day, float(headroom[day]), factor)
+            needed = sorted([*needed, safe])[:-1]
+            factor = needed[-1]
     return Sizing(factor, float((headroom < factor).mean()))
 
 
@@ -65,6 +65,13 @@ def _headroom(days: TrialDays) -> FloatArray:
         safe = kept.all(axis=(0, 1)).reshape(days.count, -1).all(axis=1)
         low, high = np.where(safe, middle, low), np.where(safe, high, middle)
     return low
+
+
+def _largest_safe_factor(days: TrialDays, day: int, safe: float, unsafe: float) -> float:
+    while unsafe > _CLOSE_ENOUGH * safe:
+        middle = math.sqrt(safe * unsafe)
+        safe, unsafe = (middle, unsafe) if _can_be_made_safe(days, day, middle) else (safe, middle)
+    return safe
 
 
 def _can_be_made_safe(days: TrialDays, day: int, factor: float) -> bool:

@@ -76,7 +76,11 @@ def from_feeder(
 
 
 def varied(base: Scenario, solar: Solar = None, **changes: Any) -> Scenario:
-    """`base` with some of `from_feeder`'s arguments changed. Its customers keep their peak kW."""
+    """`base` with some of `from_feeder`'s arguments changed. Its customers keep their peak kW.
+
+    Other slots, another `target_count` or days in order need the days behind the targets. With no
+    `solar`, those are the presets' own, the year in Greensboro.
+    """
     sizing = (
         "peak_kw",
         "solar_ratio",
@@ -104,6 +108,10 @@ def varied(base: Scenario, solar: Solar = None, **changes: Any) -> Scenario:
         peak_kw = check_number("peak_kw", total_kw, 0) * base.size / base.size.sum()
     kept = {name: value for name, value in fields.items() if name not in stale}
     kept["solar_ratio"] = float(base.targets_kw.max() / unit_kw)
+    same_slots = np.shape(changes.get("prices", base.prices))[-1] == base.slots
+    if solar is None and same_slots and not in_order and "target_count" not in changes:
+        solar = base.targets_kw
+        kept["target_count"] = None if (kept | changes)["weather"] == "in-order" else len(solar)
     return from_feeder(base.feeder, solar, peak_kw, **kept | changes)
 
 

@@ -11,7 +11,7 @@ from ..tables.timestamps import looks_like_clock, looks_like_date
 
 TYPICAL_YEAR = 2001  # Stands in where a file has no year, or many. It is no leap year.
 
-_TIME_HEADING = re.compile(r"(local|utc|unix)?(date|time|datum|zeit|epoch)[a-z]*|ts")
+_TIME_HEADING = re.compile(r"(local|utc|unix)?(date|time|datum|zeit|epoch)(?!zone)[a-z]*|ts")
 _HOUR_HEADINGS = ("hour", "hour_start", "hr")
 _NOT_VALUES = {"", "id", "index", "row", "no", "unnamed0", "year", "month", "day", "minute"}
 # The first pattern that matches a heading with numbers under it decides.
@@ -26,19 +26,26 @@ _ROWS_TO_SAMPLE = 2_000
 def find_solar_header(rows: Sequence[Row]) -> tuple[Row, int] | None:
     """The header above the first run of dated rows. Failing dates, one that names the time."""
     first = next((at for at in range(len(rows)) if _begins_data(rows[at : at + 2])), None)
-    named = [at for at, row in enumerate(rows[:first]) if _names_time(row)]
-    if named:
-        header = named[-1] if first is not None else named[0]
-        units = first is not None and not any(map(looks_like_date, rows[first - 1]))
-        return rows[header], first if first is not None and units else header + 1
+    for at, row in enumerate(rows[:first]):
+        # A row of details about the export may name a time too, but no run of data follows it.
+        if _names_time(row) and not any(map(_names_time, rows[at + 1 : at + 3])):
+            has_units = at + 2 < len(rows) and not _holds_data(rows[at + 1])
+            below = rows[at + 1 + has_units :][:3]
+            if all(map(_holds_data, below)):
+                return row, at + 1 + has_units
     if first is None:
         return None
-    while first and any(map(looks_like_date, rows[first - 1][:1])):
+    while first and looks_like_date(rows[first - 1][0]):
         first -= 1  # Rows with no value yet.
-    width = max(map(len, rows[first:]))
     if first and len(rows[first - 1]) > 1:
         return rows[first - 1], first
-    return [""] * width, first
+    return [""] * max(map(len, rows[first:])), first
+
+
+def _holds_data(row: Row) -> bool:
+    if len(row) == 1:
+        return looks_like_date(row[0])
+    return any(readings(cell) or looks_like_date(cell) for cell in row)
 
 
 def _begins_data(rows: Sequence[Row]) -> bool:
@@ -63,7 +70,8 @@ def time_cells(table: Table) -> tuple[list[str], set[int]]:
     used = {*dates, *clocks} | {c for c in (hour, minute, year, month, day) if c is not None}
     named = [c for c in columns if _TIME_HEADING.fullmatch(key(table.header[c]))]
     if dates:
-        # Of several, the one that changes most is the row's own, not the day of the export.
+        # Of several, local time wins; then the one that changes most, which the export's day won't.
+        dates = [c for c in dates if "local" in key(table.header[c])] or dates
         column = max(dates, key=lambda c: len(set(table.cells(c)[:_ROWS_TO_SAMPLE])))
         cells = table.cells(column)
     elif month is not None and day is not None:

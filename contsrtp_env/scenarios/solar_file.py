@@ -1,6 +1,7 @@
 """`read_solar`: from a file of timestamps and values to readings on the local clock."""
 
 import datetime as dt
+import re
 import zoneinfo
 
 import numpy as np
@@ -19,6 +20,7 @@ MAX_ROWS = 2_000_000
 
 _WANTED = "a column of timestamps and a column of values, or a TMY3 file"
 _TMY3_HEADINGS = {"datemmddyyyy", "timehhmm", "ghiwm2"}
+_NUMERIC_START = re.compile(r"\d++(?!-[^\W\d]{4})")  # "2001-Totals" is a total under the months.
 _NO_DATA_CODES = (-999, -9900, -9999, -99999)
 _STANDBY_SHARE = 0.05  # An inverter at night draws less than this share of its peak output.
 
@@ -89,7 +91,7 @@ def _times(table: Table, cells: list[str], date_order: str | None) -> Stamps:
     """The rows' stamps. Totals and legends under the last one are cut from the table."""
     times = read_stamps(table, cells, date_order)
     rows = len(cells)
-    while rows > 1 and np.isnan(times.day[rows - 1]) and not cells[rows - 1][:1].isdigit():
+    while rows > 1 and np.isnan(times.day[rows - 1]) and not _NUMERIC_START.match(cells[rows - 1]):
         rows -= 1
     if 0 < len(cells) - rows <= 30:
         after = counted(len(cells) - rows, "row")

@@ -12,10 +12,11 @@ from .table import Table
 from .text import note, option, quoted
 
 DECIMAL_MARKS = (".", ",")
+HUGE = 1e30  # Beyond any real value, and far enough from overflow to square.
 
 _MISSING = {"", "-", "--", "?", "nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "<na>", "nat"}
 _FULL_WIDTH = {0xFEE0 + code: chr(code) for code in range(ord("+"), ord("9") + 1)}
-_SIGNS = {**str.maketrans("\u2212\u2013\u2019'", "--  "), **_FULL_WIDTH}
+_SIGNS = {0x2212: "-", 0x2013: "-", 0x2019: " ", ord("'"): " ", **_FULL_WIDTH}  # As in Swiss 1'000.
 
 
 def _spelling(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -40,7 +41,7 @@ def readings(cell: str) -> dict[str, float]:
     for mark, thousands in (".,", ",."):
         if _SPELLINGS[mark].fullmatch(text):
             value = float(text.replace(" ", "").replace(thousands, "").replace(mark, "."))
-            if math.isfinite(value):
+            if abs(value) < HUGE:
                 values[mark] = value
     return values
 
@@ -49,7 +50,7 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> l
     """The columns' values, with NaN wherever a cell is not a number.
 
     "1,234" can be read two ways. The other cells of its column settle which, or else those of
-    the other columns. If they do not, that is a fault of the table.
+    the other columns, or else `decimal`. If nothing does, that is a fault of the table.
     """
     if decimal is not None:
         check_choice("decimal mark", decimal, DECIMAL_MARKS)
@@ -59,20 +60,24 @@ def read_numbers(table: Table, columns: Sequence[int], decimal: str | None) -> l
     ]
     arrays = []
     for column, cells, marks in zip(columns, known, shown, strict=True):
-        marks = {decimal} if decimal else marks or set().union(*shown)
-        values = _settle(table, column, cells, marks, stated=decimal is not None)
+        values = _settle(table, column, cells, marks or set().union(*shown), decimal)
         arrays.append(np.array([values[cell] for cell in table.cells(column)]))
     return arrays
 
 
 def _settle(
-    table: Table, column: int, cells: dict[str, dict[str, float]], marks: set[str], stated: bool
+    table: Table,
+    column: int,
+    cells: dict[str, dict[str, float]],
+    marks: set[str],
+    stated: str | None,
 ) -> dict[str, float]:
     """Each distinct cell's value, given the decimal marks that the table is seen to use."""
-    if stated:
-        return {cell: ways.get(min(marks), math.nan) for cell, ways in cells.items()}
     values = {cell: next(iter(ways.values()), math.nan) for cell, ways in cells.items()}
     open_cells = [cell for cell, ways in cells.items() if len(set(ways.values())) == 2]
+    # One option serves a feeder and a solar file, so it yields to what a file itself shows.
+    if stated and (len(marks) != 1 or stated in marks):
+        return values | {cell: cells[cell][stated] for cell in open_cells}
     # Only files with semicolons are likely to mean a thousand by "1.000".
     if not marks and table.delimiter != ";" and not any("," in cell for cell in open_cells):
         return values
@@ -87,11 +92,11 @@ def _settle(
     elif open_cells:
         (mark,) = marks
         values.update({cell: cells[cell][mark] for cell in open_cells})
-        grouped = next((cell for cell in open_cells if mark not in cell), None)
-        if grouped:
+        surprising = next((cell for cell in open_cells if stated or mark not in cell), None)
+        if surprising:
             note(
                 table.place,
-                f"{quoted(grouped)} in {table.name(column)} was read as {values[grouped]:g}, "
+                f"{quoted(surprising)} in {table.name(column)} was read as {values[surprising]:g}, "
                 f"since other numbers have {quoted(mark)} as their decimal mark",
             )
     return values

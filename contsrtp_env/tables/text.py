@@ -1,6 +1,7 @@
 """A user's file as text, whichever way it was saved, and how to word what went wrong with it."""
 
 import codecs
+import inspect
 import json
 import os
 import warnings
@@ -112,7 +113,10 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 def note(place: object, message: str) -> None:
     """Tell the user of something that was assumed, mended or left out."""
-    warnings.warn(f"{place}: {message}", InputWarning, stacklevel=3)
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("contsrtp_"):
+        frame, level = frame.f_back, level + 1  # The warning points at the user's own line.
+    warnings.warn(f"{place}: {message}", InputWarning, stacklevel=level)
 
 
 def option(name: str, value: object, flag: str = "") -> str:

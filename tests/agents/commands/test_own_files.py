@@ -12,6 +12,7 @@ import pytest
 
 from contsrtp_agents import make_policy
 from contsrtp_agents.cli import main
+from contsrtp_agents.commands.scenario_options import chosen_scenario
 from contsrtp_agents.study.scoring import Judge
 from contsrtp_env import Feeder, Scenario, load_scenario
 
@@ -109,6 +110,13 @@ def test_run_can_give_a_preset_other_solar_and_another_size(contsrtp):
     printed = contsrtp(f"run --scenario ieee33 --solar pv.csv --peak-kw 900 --no-report {QUICK}")
     assert "900 kW in all" in printed
     assert "3 targets" in printed
+
+
+def test_another_size_keeps_a_scenario_files_own_solar(contsrtp):
+    Path("s.toml").write_text('solar = "pv.csv"')
+    base, resized = load_scenario("s.toml"), chosen_scenario("s.toml", peak_kw=900)
+    np.testing.assert_allclose(resized.targets_kw, base.targets_kw)
+    assert "900 kW in all" in resized.describe()
 
 
 def test_the_report_shows_the_users_bus_names_as_text(contsrtp):

@@ -93,6 +93,11 @@ def test_a_number_that_could_be_read_two_ways_names_the_option(read, cell, as_de
     assert read(content, decimal=",.".replace(as_decimal, "")).s_max_kva[0] == 1234
 
 
+def test_a_stated_decimal_mark_yields_with_a_warning_to_what_the_file_shows(read):
+    with pytest.warns(InputWarning, match='"1.125" in r_ohm was read as 1.125'):
+        assert fields(read(CLEAN, decimal=",")) == fields(read(CLEAN))
+
+
 @given(seed=seeds)
 def test_neither_the_order_of_rows_nor_their_direction_matters(read, seed):
     rng = np.random.default_rng(seed)

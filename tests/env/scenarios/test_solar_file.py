@@ -89,6 +89,39 @@ def test_a_file_as_people_save_it_gives_the_same_days(read, way):
     np.testing.assert_allclose(read(SAVED[way]), means(sun()), atol=1e-6)
 
 
+DOWNLOADS = {
+    "site details, then parts": rows(
+        "Source,Location ID,Time Zone,Local Time Zone,Elevation\nmodel,1234,-5,-5,273\n"
+        "Year,Month,Day,Hour,Minute,DHI,GHI,Temperature\n",
+        "{t.year},{t.month},{t.day},{t.hour},30,3,{v},20",
+    ),
+    "tabbed details, compact stamps, a legend": rows(
+        "Latitude (decimal degrees):\t45.0\nTime reference:\tlocal\nSlope: 30 deg.\n\n"
+        "time,P,G(i),H_sun,T2m\n",
+        "{t:%Y%m%d:%H}10,{v},5,6,7",
+    )
+    + "\n\nP: PV system power (W)\nT2m: 2-m air temperature (degree Celsius)\n",
+    "comments, UTC beside local time": "# a site, 45 N\n# Units: kW\n"
+    + sun()
+    .to_frame("electricity")
+    .assign(local_time=sun().index)
+    .shift(freq="-9h")[["local_time", "electricity"]]
+    .to_csv(),
+    "no year, and totals": rows(
+        "Site,here\nMonth,Day,Hour,AC Output (W)\n", "{t.month},{t.day},{t.hour},{v}"
+    )
+    + "\nTotals,,,999\n",
+    "joined days": sun()[:24].to_csv() + sun()[24:].to_csv(),
+    "unix time": rows("timestamp,value\n", "{t.value},{v}").replace("000000000,", ","),
+}
+
+
+@pytest.mark.parametrize("layout", DOWNLOADS)
+def test_the_layouts_of_solar_data_services_give_the_same_days(read, layout):
+    with warnings.catch_warnings(action="ignore"):
+        np.testing.assert_allclose(read(DOWNLOADS[layout]), means(sun()), atol=1e-6)
+
+
 def test_a_tmy3_file_ends_its_hours_and_mixes_its_years(read):
     hours = pd.date_range("2001-01-01", periods=8760, freq="h")
     lines = [
