@@ -1,8 +1,10 @@
 """Doing the runs on a Dask cluster."""
 
+import asyncio
 import itertools
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from contsrtp_env.errors import ContsRTPError, InputError
@@ -32,11 +34,15 @@ class Cluster(Workers):
         self._dask: Any = distributed
         self._address, self._parcels = address, pack(plan)
         try:
+            # In a thread, since a notebook's own has an event loop running already.
+            with ThreadPoolExecutor(1) as thread:
+                thread.submit(asyncio.run, self._greet()).result()
             self._client = self._dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # What is raised depends on what, if anything, answers.
+            cause = f" ({error})" if str(error) else f" within {CONNECT_SECONDS} s"
             raise InputError(
-                f"no Dask scheduler answered at {address} within {CONNECT_SECONDS} s ({error}); "
-                "check that it is running, and give the address that `dask scheduler` prints"
+                f"no Dask scheduler answered at {address}{cause}; check that it is running, and "
+                "give the address that `dask scheduler` prints"
             ) from None
 
     def run(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Outcome]]:
@@ -52,6 +58,12 @@ class Cluster(Workers):
 
     def close(self) -> None:
         self._client.close()
+
+    async def _greet(self) -> None:
+        """A client would wait for ever on a port that accepts it and then says nothing."""
+        security = self._dask.Security().get_connection_args("client")
+        connecting = self._dask.comm.connect(self._address, timeout=CONNECT_SECONDS, **security)
+        await (await asyncio.wait_for(connecting, CONNECT_SECONDS)).close()
 
     def _run(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Outcome]]:
         setup = self._share(self._parcels.setup)

@@ -8,7 +8,7 @@ import hashlib
 import site
 import sys
 import sysconfig
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 
@@ -75,6 +75,8 @@ def _parts(item: object) -> list[object]:
         return _function_parts(item)
     if isinstance(item, property):
         return [item.fget]
+    if isinstance(item, cached_property):
+        return [item.func]
     if dataclasses.is_dataclass(item):
         return [type(item), *(getattr(item, f.name, None) for f in dataclasses.fields(item))]
     return _object_parts(item)
@@ -104,7 +106,7 @@ def _names_used(code: CodeType) -> set[str]:
 
 
 def _object_parts(item: object) -> list[object]:
-    for attribute in ("py_func", "__wrapped__"):  # A compiled, cached, static or class method.
+    for attribute in ("py_func", "__wrapped__"):  # A compiled or cached function, or a method.
         if hasattr(type(item), attribute) or attribute in getattr(item, "__dict__", ()):
             return [getattr(item, attribute)]
     torch = sys.modules.get("torch")

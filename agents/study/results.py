@@ -131,7 +131,10 @@ class Results:
             raise place.damaged(DAILY, f"it has no column {missing[0]}")
         if len(daily) != manifest.rows:
             raise place.damaged(DAILY, f"it has {len(daily):,} rows, not {manifest.rows:,}")
-        return cls(daily, manifest, place.read(DETAILS, Details))
+        details = place.read(DETAILS, Details)
+        if strangers := set(daily["policy"].unique()) - details.examples.keys():
+            raise place.damaged(DAILY, f"the study has no policy {min(strangers)!r}")
+        return cls(daily, manifest, details)
 
 
 def write_tables_of(results: Results, folder: Folder) -> None:
