@@ -14,9 +14,9 @@ from contsrtp_env.arrays import FloatArray, IntArray
 from contsrtp_env.compiled import compiled
 
 from .relaxation import Relaxation
-from .rows import Rows
+from .rows import Rows, dense
 
-_WIDEST = 8192
+_NARROWEST, _WIDEST = 12, 8192
 
 
 class Beam(NamedTuple):
@@ -25,6 +25,10 @@ class Beam(NamedTuple):
     effort: int  # About how many times a partial choice is scored on a row.
     options_per_node: int  # On average; those with the lowest reduced costs are in play.
     warmth: float  # The temperature of the outlook, over the dearest option's reduced cost.
+
+    def is_wide_enough(self, rows: Rows) -> bool:
+        """On a large problem the effort buys too few partial choices to be of use."""
+        return self.effort >= _NARROWEST * self.options_per_node * len(rows.cost) * len(rows.z)
 
 
 class _Options(NamedTuple):
@@ -51,7 +55,10 @@ def beam_search(rows: Rows, relaxation: Relaxation, gap: float, beam: Beam) -> I
     dearest = min(gap, np.partition(reduced.ravel(), rank)[rank])
     customer, price = np.nonzero(reduced <= dearest)
     first = customer.searchsorted(np.arange(len(reduced) + 1))
-    weight, column = rows.weight[customer], (customer[:, None], rows.side, price[:, None])
+    weight, column = (
+        dense(rows, rows.weight)[customer],
+        (customer[:, None], rows.side, price[:, None]),
+    )
     mean = weight * rows.mean_kw[column]
     variance = weight**2 * rows.variance_kw2[column[0], rows.slot, column[2]]
 

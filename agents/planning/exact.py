@@ -13,7 +13,7 @@ from contsrtp_env import ContsRTPError
 from contsrtp_env.arrays import FloatArray, IntArray
 
 from .problem import TOLERANCE, Decision, Problem, chosen, excess, total_cost
-from .rows import cut_weights, rows_of, worst_limits
+from .rows import cut_weights, dense, rows_of, worst_limits
 from .solver import solve_fast
 
 # HiGHS stops when it has proven its answer to be this close to the optimum.
@@ -56,12 +56,12 @@ def solve_exact(problem: Problem) -> Decision:
 
 def _cuts(problem: Problem, prices: IntArray, over: FloatArray) -> list[LinearConstraint]:
     """Linear rows that all feasible prices meet and `prices` do not."""
-    broken = worst_limits(problem.network.parent, over, TOLERANCE)
+    broken = np.flatnonzero(worst_limits(problem.network.parent, over, TOLERANCE))
     rows = rows_of(problem, broken)
-    use = rows.weight[:, :, None] * rows.mean_kw[:, rows.side]
+    use = dense(rows, rows.weight)[:, :, None] * rows.mean_kw[:, rows.side]
     deviation_kw = np.sqrt(rows.variance_kw2)
     cut = cut_weights(rows, chosen(deviation_kw, prices))
-    use += cut[:, :, None] * deviation_kw[:, rows.slot]
+    use += dense(rows, cut)[:, :, None] * deviation_kw[:, rows.slot]
     matrix = use.transpose(1, 0, 2).reshape(len(broken), -1)
     cuts = [LinearConstraint(_ROW_SCALE * matrix, ub=_ROW_SCALE * rows.bound)]
     if over.max() < 1e-5:  # So slight an excess can hide in HiGHS's tolerances; forbid it by name.

@@ -17,6 +17,7 @@ from .rows import Rows, cut_weights
 
 _MOST_EVALUATIONS = 80
 _COOLING = 0.3
+_NEWTON_WORK = 500_000  # With many rows, a rough step is better value.
 # A price that costs this many temperatures more than the best has no weight worth counting.
 _NEGLIGIBLE = 9.0
 
@@ -94,9 +95,10 @@ def _charged(
     charged = rows.cost.copy()
     on_mean, on_deviation = np.zeros(rows.mean_kw.shape[1]), np.zeros(deviation_kw.shape[1])
     for customer in range(len(charged)):
-        for row in range(len(multiplier)):
-            on_mean[rows.side[row]] += multiplier[row] * rows.weight[customer, row]
-            on_deviation[rows.slot[row]] += multiplier[row] * cut[customer, row]
+        for entry in range(rows.first[customer], rows.first[customer + 1]):
+            row = rows.row[entry]
+            on_mean[rows.side[row]] += multiplier[row] * rows.weight[entry]
+            on_deviation[rows.slot[row]] += multiplier[row] * cut[entry]
         for table, charges in ((rows.mean_kw, on_mean), (deviation_kw, on_deviation)):
             for index, charge in enumerate(charges):
                 if charge:
@@ -158,14 +160,18 @@ def _evaluate(
                     chance[index] * deviation_kw[customer, slot, likely[index]]
                 )
         _moments(rows.mean_kw[customer], used, likely[:found], chance, mean_kw, covariance)
-        for row in range(count):
-            weight, side = rows.weight[customer, row], rows.side[row]
-            if weight:
-                slope[row] += weight * mean_kw[side]
-                slope[row] += cut[customer, row] * expected_kw[customer, rows.slot[row]]
-                for other in range(count if found > 1 else 0):
-                    joint = covariance[side, rows.side[other]] * rows.weight[customer, other]
-                    curvature[row, other] += weight / temperature * joint
+        start, end = rows.first[customer], rows.first[customer + 1]
+        for entry in range(start, end):
+            row, weight = rows.row[entry], rows.weight[entry]
+            slope[row] += weight * mean_kw[rows.side[row]]
+            slope[row] += cut[entry] * expected_kw[customer, rows.slot[row]]
+            if found > 1:  # Otherwise the node's price is certain, and adds no curvature.
+                joint, steepness = covariance[rows.side[row]], weight / temperature
+                for partner in range(start, end):
+                    other = rows.row[partner]
+                    curvature[row, other] += (
+                        steepness * joint[rows.side[other]] * rows.weight[partner]
+                    )
     return _Point(multiplier, value, slope, curvature, expected_kw)
 
 
@@ -228,7 +234,7 @@ def _newton_step(
     for row in range(count):
         damping[row] = caution * abs(slope[row]) / (multiplier[row] + least_reach[row]) + 1e-300
     gain = 0.0
-    for _ in range(200):
+    for _ in range(min(200, 8 + _NEWTON_WORK // count**2)):
         before = gain
         for row in range(count):
             stiffness = max(point.curvature[row, row], 0.0) + damping[row]

@@ -65,19 +65,17 @@ def sweep(rows: Rows, prices: IntArray, fine: FloatArray) -> bool:
         old = new = prices[customer]
         for price in range(len(fined)):
             fined[price] = rows.cost[customer, price]
-        for row in range(len(fine)):
-            weight, side, slot = rows.weight[customer, row], rows.side[row], rows.slot[row]
-            if weight:
-                others_mean = mean[row] - weight * rows.mean_kw[customer, side, old]
-                others_variance = variance[row] - weight**2 * rows.variance_kw2[customer, slot, old]
-                z, charge = rows.z[row], fine[row]
-                for price in range(len(fined)):
-                    over = row_excess(
-                        others_mean + weight * rows.mean_kw[customer, side, price],
-                        others_variance + weight**2 * rows.variance_kw2[customer, slot, price],
-                        z,
-                    )
-                    fined[price] += charge * max(over, 0.0)
+        for entry in range(rows.first[customer], rows.first[customer + 1]):
+            row, weight = rows.row[entry], rows.weight[entry]
+            means = rows.mean_kw[customer, rows.side[row]]
+            variances = rows.variance_kw2[customer, rows.slot[row]]
+            others_mean = mean[row] - weight * means[old]
+            others_variance = variance[row] - weight**2 * variances[old]
+            z, charge = rows.z[row], fine[row]
+            for price in range(len(fined)):
+                new_mean = others_mean + weight * means[price]
+                over = row_excess(new_mean, others_variance + weight**2 * variances[price], z)
+                fined[price] += charge * max(over, 0.0)
         for price in range(len(fined)):
             if fined[price] < fined[new]:
                 new = price
@@ -93,7 +91,8 @@ def add_move(
 ) -> None:
     """Add to each row's sums what one customer's change of price does to them."""
     means, variances = rows.mean_kw[customer], rows.variance_kw2[customer]
-    for row in range(len(mean)):
-        weight, side, slot = rows.weight[customer, row], rows.side[row], rows.slot[row]
+    for entry in range(rows.first[customer], rows.first[customer + 1]):
+        row, weight = rows.row[entry], rows.weight[entry]
+        side, slot = rows.side[row], rows.slot[row]
         mean[row] += weight * (means[side, new] - means[side, old])
         variance[row] += weight**2 * (variances[slot, new] - variances[slot, old])

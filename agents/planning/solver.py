@@ -12,14 +12,12 @@ from .beam import Beam, beam_search
 from .problem import TOLERANCE, Decision, Problem, excess, total_cost
 from .relaxation import Relaxation, relax
 from .repair import least_excess, repair
-from .rows import Rows, cost_of, rows_of, worst_limits
+from .rows import overlooked, rows_of
 from .search import improve
 
-# A limit with less than this much of its unit to spare is worth a row before it is broken.
-_CLOSE = -0.04
 # The relaxation's temperatures, as shares of a node's typical spread of costs.
 _HOT, _WARM, _COLD = 1e-2, 2e-3, 3e-4
-_SEARCH_BUDGET = 4_000
+_BUDGET = 4_000
 # Each beam search runs only if the proven gap is still above its share of the cost.
 _BEAMS = (
     (0.001, Beam(100_000, 5, 0.4)),
@@ -32,75 +30,97 @@ _BEAMS = (
 
 def solve_fast(problem: Problem) -> Decision:
     prices = problem.cost.argmin(axis=1)
-    lower_bound, over = total_cost(problem, prices), excess(problem, prices)
+    least, over = total_cost(problem, prices), excess(problem, prices)
     if over.max() <= TOLERANCE:
-        return Decision(prices, True, lower_bound, lower_bound)
+        return Decision(prices, True, least, least)
 
-    spread = float(problem.cost.mean() - lower_bound / len(prices)) or 1.0
-    dearest = float(problem.cost.max(axis=1).sum()) + 1e-6 * spread
-    limits, multiplier = np.empty(0, dtype=np.int64), np.empty(0)
-    fresh, start = _overlooked(problem, over, limits), _HOT
-    while len(fresh):
-        limits = np.concatenate([limits, fresh])
-        multiplier = np.concatenate([multiplier, np.zeros(len(fresh))])
-        rows = rows_of(problem, limits)
-        scale = _multiplier_scale(rows)
-        relaxation = relax(rows, prices, multiplier, scale, start * spread, _COLD * spread)
-        lower_bound, start = max(lower_bound, relaxation.lower_bound), _WARM
-        prices, multiplier = relaxation.prices, relaxation.multiplier
-        over = excess(problem, prices)
-        if proven := lower_bound > dearest:
-            break
-        fresh = _overlooked(problem, over, limits)
-        if not len(fresh):
-            prices, feasible, proven = _settle(rows, relaxation, scale * spread)
-            over = excess(problem, prices)
-            fresh = _overlooked(problem, over, limits) if feasible else fresh
-
-    if over.max() > TOLERANCE:
-        prices = least_excess(problem, prices, spread)
-        over = excess(problem, prices)
-    cost = total_cost(problem, prices)
-    if over.max() > TOLERANCE:
-        return Decision(prices, False, cost, np.inf if proven else lower_bound)
-    return Decision(prices, True, cost, cost if proven else min(lower_bound, cost))
-
-
-def _overlooked(problem: Problem, over: FloatArray, known: IntArray) -> IntArray:
-    """Limits that deserve a row: none, unless one without a row is worse than its neighbours."""
-    others = over.copy()
-    others.flat[known] = np.where(over.flat[known] > TOLERANCE, over.flat[known], -np.inf)
-    is_known = np.zeros(over.size, dtype=np.bool_)
-    is_known[known] = True
-    broken = worst_limits(problem.network.parent, others, TOLERANCE)
-    if is_known[broken].all():
-        return broken[:0]
-    close = np.union1d(broken, worst_limits(problem.network.parent, over, _CLOSE))
-    return close[~is_known[close]]
-
-
-def _settle(rows: Rows, relaxation: Relaxation, large: FloatArray) -> tuple[IntArray, bool, bool]:
-    """The best prices found for these rows, whether they are feasible, and whether proven best.
-
-    `large` holds, for each row, a multiplier that outweighs the differences in cost.
-    """
-    fine = np.clip(1.2 * relaxation.multiplier, large / 256, large)
-    prices, feasible = repair(rows, relaxation.prices, fine)
-    prices, feasible, proven = improve(rows, relaxation, prices, feasible, _SEARCH_BUDGET)
+    search = _Search(problem, prices, over)
+    if not search.is_settled():
+        search.try_from(search.relaxation.prices, gently=True)
     for wide_gap, beam in _BEAMS:
-        cost = cost_of(rows.cost, prices) if feasible else np.inf
-        gap = cost - relaxation.lower_bound
-        if proven or gap <= wide_gap * abs(relaxation.lower_bound):
-            break
-        found, holds = repair(rows, beam_search(rows, relaxation, gap, beam), 100 * large)
-        if holds and cost_of(rows.cost, found) < cost:
-            prices, feasible, proven = improve(rows, relaxation, found, True, _SEARCH_BUDGET)
-    return prices, feasible, proven
+        for _ in range(2):  # A second time if the first brought a limit to light.
+            if search.is_settled(wide_gap) or not beam.is_wide_enough(search.rows):
+                break
+            rows = search.rows
+            search.try_from(beam_search(rows, search.relaxation, search.gap, beam))
+            if search.rows is rows:
+                break
+    return search.decision()
 
 
-def _multiplier_scale(rows: Rows) -> FloatArray:
-    """For each row, a multiplier whose charge on a typical load is 1."""
-    load_kw = float(np.abs(rows.mean_kw[:, :, 0]).mean()) or 1.0
-    weight = np.abs(rows.weight).max(axis=0)
-    scale: FloatArray = 1 / np.where(weight > 0, weight * load_kw, 1.0)
-    return scale
+class _Search:
+    """The rows written out so far, their relaxation, and the best feasible prices found."""
+
+    def __init__(self, problem: Problem, cheapest: IntArray, over: FloatArray) -> None:
+        self._problem, self._lower_bound = problem, total_cost(problem, cheapest)
+        extra_cost = problem.cost - problem.cost.min(axis=1, keepdims=True)
+        self._spread = max(float(extra_cost.mean()), 1e-6 * abs(self._lower_bound)) or 1.0
+        self._dearest = float(problem.cost.max(axis=1).sum()) + 1e-6 * self._spread
+        self._best: IntArray | None = None
+        self._cost, self._limits = np.inf, np.empty(0, dtype=np.int64)
+        self._add_rows(overlooked(self._problem, over, self._limits), cheapest, np.empty(0))
+        for _ in range(3):  # Limits overlooked after that come to light in `try_from`.
+            fresh = overlooked(problem, excess(problem, self.relaxation.prices), self._limits)
+            if self.is_settled() or not len(fresh):
+                break
+            self._add_rows(fresh, self.relaxation.prices, self.relaxation.multiplier)
+
+    @property
+    def gap(self) -> float:
+        """Better prices must have a total reduced cost below this."""
+        return self._cost - self.relaxation.lower_bound
+
+    def is_settled(self, share: float = 0.0) -> bool:
+        """Whether no prices are feasible, or the best are proven within a share of the optimum."""
+        close = self._cost <= self._lower_bound + share * abs(self._lower_bound)
+        return close or self._lower_bound > self._dearest
+
+    def try_from(self, prices: IntArray, *, gently: bool = False) -> None:
+        """Repair and improve `prices`, and keep the result if it is the best so far."""
+        while True:
+            fine = self._scale * self._spread  # These outweigh the differences in cost.
+            fine = np.clip(1.2 * self.relaxation.multiplier, fine / 256, fine) if gently else fine
+            prices, holds = repair(self.rows, prices, fine)
+            if self._best is not None and (
+                not holds or total_cost(self._problem, prices) >= self._cost
+            ):
+                return
+            prices, holds, proven = improve(self.rows, self.relaxation, prices, holds, _BUDGET)
+            cost = total_cost(self._problem, prices) if holds else np.inf
+            if proven:  # For some of the limits, and so no less for all of them.
+                self._lower_bound = max(self._lower_bound, cost)
+            if not holds:
+                return
+            over = excess(self._problem, prices)
+            if over.max() <= TOLERANCE:
+                if cost < self._cost:
+                    self._best, self._cost = prices, cost
+                return
+            if not len(fresh := overlooked(self._problem, over, self._limits)):
+                return
+            self._add_rows(fresh, prices, self.relaxation.multiplier)
+
+    def decision(self) -> Decision:
+        prices = self._best
+        if prices is None:
+            prices = least_excess(self._problem, self.relaxation.prices, self._spread)
+        cost = total_cost(self._problem, prices)
+        if self._best is not None or excess(self._problem, prices).max() <= TOLERANCE:
+            return Decision(prices, True, cost, min(self._lower_bound, cost))
+        none_exist = self._lower_bound > self._dearest
+        return Decision(prices, False, cost, np.inf if none_exist else self._lower_bound)
+
+    def _add_rows(self, limits: IntArray, near: IntArray, multiplier: FloatArray) -> None:
+        hot = _WARM if len(self._limits) else _HOT
+        self._limits = np.concatenate([self._limits, limits])
+        self.rows = rows_of(self._problem, self._limits)
+        # For each row, a multiplier whose charge on a typical load is 1.
+        heaviest = np.zeros(len(self._limits))
+        np.maximum.at(heaviest, self.rows.row, np.abs(self.rows.weight))
+        charge = heaviest * self._problem.high_kw[:, :, 0].mean()
+        self._scale: FloatArray = 1 / np.where(charge > 0, charge, 1.0)
+        start = np.concatenate([multiplier, np.zeros(len(limits))])
+        self.relaxation: Relaxation = relax(
+            self.rows, near, start, self._scale, hot * self._spread, _COLD * self._spread
+        )
+        self._lower_bound = max(self._lower_bound, self.relaxation.lower_bound)
