@@ -78,7 +78,9 @@ class Cluster(Workers):
                 running[self._client.submit(run_parcel, *parcel, pure=False)] = task
             if not running:
                 return
-            for future in self._dask.wait(list(running), return_when="FIRST_COMPLETED").done:
+            with self._client.as_current():
+                done = self._dask.wait(list(running), return_when="FIRST_COMPLETED").done
+            for future in done:
                 task = running.pop(future)
                 try:
                     outcome = future.result()

@@ -45,7 +45,7 @@ def regret_vs_safety(view: View) -> Drawn:
     if sizes.max() > 30 * linear_to and (sizes < sizes.max() / 30).sum() > 1:
         _compress(ax, "y", linear_to)
         notes.append(f"regret beyond ±{linear_to:g}")
-    most = max((unsafe + unsafe_width).max(), 1)
+    most = float(np.clip((unsafe + unsafe_width).max(), 1, view.days))
     if unsafe.max() > 30 and (unsafe < unsafe.max() / 10).sum() > 2:
         _compress(ax, "x", 1)
         notes.append("unsafe days beyond 1")

@@ -79,7 +79,7 @@ def test_a_policy_that_raises_is_named_and_the_status_is_not_zero(capsys, tmp_pa
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It needs POSIX signals.")
 def test_after_ctrl_c_and_kill_9_the_same_command_ends_with_the_same_files(capsys, tmp_path):
-    study = "run", "--policies", "random,ts", "--seeds", "12", "--days", "5", "--no-report"
+    study = "run", "--policies", "random,flat", "--seeds", "30", "--days", "5", "--no-report"
     folder, runs = tmp_path / "stopped", 0
     program = sys.executable, "-c", "from contsrtp_agents.cli import main; main()"
     for send, sign in (os.killpg, signal.SIGINT), (os.kill, signal.SIGKILL):

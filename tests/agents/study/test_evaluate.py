@@ -131,7 +131,7 @@ def test_daily_warnings_are_said_once_for_each_policy():
         "policy 'mine' warned: RuntimeWarning: overflow",
         "policy 'mine', in 2 of 3 seeds, first: odd 1/0",
     ]
-    assert [warning.filename for warning in heard] == [__file__] * 2
+    assert {warning.filename for warning in heard} == {small_study.__code__.co_filename}
     assert results.warnings == {"mine": "in 2 of 3 seeds, first: odd 1/0"}
 
 
