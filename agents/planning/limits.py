@@ -1,9 +1,13 @@
 """The bounds on the day's flexible load, under LinDistFlow or allowing for AC losses."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from contsrtp_env import Scenario
-from contsrtp_env.arrays import FloatArray, IntArray
+from contsrtp_env.arrays import BoolArray, FloatArray, IntArray
 from contsrtp_env.grid.feeder import circuit_of
 from contsrtp_env.grid.margins import (
     LINE_EXPORT,
@@ -21,9 +25,21 @@ from .problem import chosen, limit_weights, network_of
 
 # A limit further than this many deviations from its mean is broken once in a billion days.
 _OUT_OF_REACH = 6.0
-# Each step towards the AC limit gains about a digit.
-_STEPS = 4
+# An AC limit is placed to within this many deviations. That takes three steps at usual loads,
+# and more only close to voltage collapse.
+_PRECISION, _MOST_STEPS = 1e-3, 24
 _LIMITS_AT_ONCE = 256
+
+
+class _Rays(NamedTuple):
+    """For each of some limits, the line of loads on which it is most likely to be broken."""
+
+    kind: IntArray
+    node: IntArray
+    slot: IntArray
+    exports: BoolArray
+    mean_kw: FloatArray  # (limits, customers)
+    direction: FloatArray  # (limits, customers): it raises the limit's sum by 1
 
 
 class LinearLimits:
@@ -56,7 +72,7 @@ class AcLimits(LinearLimits):
     A limit is most likely to be broken by loads on one ray from their mean: the one along which
     its sum grows. Its bound is the sum's value where the AC flow on that ray reaches the limit.
     This is the first-order reliability method. It counts the losses at the limit itself, which
-    are larger than those at the mean.
+    are larger than those at the mean. Voltage collapse breaks every import-side limit.
     """
 
     def bound(self, target_kw: FloatArray, forecast: Forecast, prices: IntArray) -> FloatArray:
@@ -69,28 +85,38 @@ class AcLimits(LinearLimits):
         growth = (1 + self._operating.kvar_per_kw**2) * half_range
         slope[[LINE_IMPORT, LINE_EXPORT]] = (growth / self._circuit.s_max_kva[:, None]).clip(0.2)
 
-        allowance = 2 * self._losses_at(load_kw, fixed_kw) / slope
-        close = np.argwhere(bound - mean - allowance < _OUT_OF_REACH * deviation)
         variance_kw2 = chosen(forecast.variance_kw2, prices)
+        total_kw = np.sqrt(variance_kw2.sum(axis=0))
+        swing_kw = _OUT_OF_REACH * variance_kw2 / np.where(total_kw > 0, total_kw, 1)
+        extreme_kw = load_kw + np.stack([swing_kw, -swing_kw])
+        allowance = 2 * self._losses_at(extreme_kw, fixed_kw) / slope
+        close = np.argwhere(bound - mean - allowance < _OUT_OF_REACH * deviation)
         for start in range(0, len(close), _LIMITS_AT_ONCE):
             kind, node, slot = limit = tuple(close[start : start + _LIMITS_AT_ONCE].T)
             weights = [limit_weights(self.network, *pair) for pair in zip(kind, node, strict=True)]
-            varies = deviation[limit] > 0
-            ray = np.array(weights).T * variance_kw2[:, slot]
-            ray /= np.where(varies, deviation[limit] ** 2, 1)
-            mean_kw = load_kw[np.isin(kind, (LINE_EXPORT, OVERVOLTAGE)).astype(int), :, slot].T
-            for _ in range(_STEPS):
-                rise = np.where(varies, bound[limit] - mean[limit], 0)
-                demand = self._demand((mean_kw + rise * ray)[None], fixed_kw, slot)
-                voltage_pu, loading, diverged = ac_flows(self._circuit, *demand)
-                room = self._room(voltage_pu[0], loading[0])[kind, node, np.arange(len(slot))]
-                # Where no flow is found the limit counts as broken, so the bound backs off.
-                room = np.where(diverged[0], -self.network.unit[kind, node] / 4, room)
-                bound[limit] = mean[limit] + rise + room / slope[limit]
+            ray = np.array(weights) * variance_kw2.T[slot]
+            ray /= np.where(deviation[limit] > 0, deviation[limit] ** 2, 1)[:, None]
+            exports = (kind == LINE_EXPORT) | (kind == OVERVOLTAGE)
+            rays = _Rays(kind, node, slot, exports, load_kw[exports.astype(int), :, slot], ray)
+            room_at = partial(self._room_on, rays, fixed_kw)
+            bound[limit] = mean[limit] + _edge(
+                room_at, (bound - mean)[limit], slope[limit], mean[limit], deviation[limit]
+            )
         return bound
 
+    def _room_on(
+        self, rays: _Rays, fixed_kw: FloatArray, which: IntArray, rise: FloatArray
+    ) -> FloatArray:
+        """What some limits have to spare, `rise` along their rays; -∞ in a voltage collapse."""
+        load_kw = rays.mean_kw[which] + rise[:, None] * rays.direction[which]
+        demand = self._demand(load_kw.T[None], fixed_kw, rays.slot[which])
+        voltage_pu, loading, diverged = ac_flows(self._circuit, *demand)
+        place = rays.kind[which], rays.node[which], np.arange(len(which))
+        room = self._room(voltage_pu[0], loading[0])[place]
+        return np.where(diverged[0] & ~rays.exports[which], -np.inf, room)
+
     def _losses_at(self, load_kw: FloatArray, fixed_kw: FloatArray) -> FloatArray:
-        """How far AC and LinDistFlow differ on every limit, at the high and the low mean loads."""
+        """How far AC and LinDistFlow differ on every limit, at a high and a low load."""
         demand = self._demand(load_kw, fixed_kw, np.arange(fixed_kw.shape[1]))
         ac, linear = ac_flows(self._circuit, *demand), linear_flows(self._circuit, *demand)
         gaps = [
@@ -115,6 +141,42 @@ class AcLimits(LinearLimits):
         room[UNDERVOLTAGE] = (voltage_pu**2 - self._operating.min_voltage_pu**2) / base
         room[OVERVOLTAGE] = (self._operating.max_voltage_pu**2 - voltage_pu**2) / base
         return room
+
+
+def _edge(
+    room_at: Callable[[IntArray, FloatArray], FloatArray],
+    guess: FloatArray,
+    slope: FloatArray,
+    mean: FloatArray,
+    deviation: FloatArray,
+) -> FloatArray:
+    """How far each sum can rise above its mean before no room is left.
+
+    This is the secant method, kept by bisection between the rises known to be safe and broken.
+    A sum that cannot vary has no ray, so it gets one step from its mean.
+    """
+    rise, slope = np.where(deviation > 0, guess, 0.0), slope.copy()
+    safe, broken = np.full(len(rise), -np.inf), np.full(len(rise), np.inf)
+    last_rise, last_room = np.full((2, len(rise)), np.nan)
+    retreat = np.where(np.abs(mean) + deviation > 0, np.abs(mean) / 4 + deviation, np.abs(guess))
+    live = np.arange(len(rise))
+    for _ in range(_MOST_STEPS):
+        here = rise[live]
+        room = room_at(live, here)
+        low = safe[live] = np.where(room >= 0, here, safe[live])
+        high = broken[live] = np.where(room < 0, here, broken[live])
+        with np.errstate(invalid="ignore", divide="ignore"):
+            secant = (last_room[live] - room) / (here - last_rise[live])
+            slope[live] = np.where(np.isfinite(secant), secant.clip(0.2), slope[live])
+            fallback = np.where(low > -np.inf, (low + high) / 2, here.clip(max=0) - retreat[live])
+        step = here + room / slope[live]
+        rise[live] = np.where((step > -np.inf) & (low <= step) & (step <= high), step, fallback)
+        last_rise[live], last_room[live] = here, room
+        moved = np.abs(rise[live] - here) > _PRECISION * deviation[live] + 1e-9 * retreat[live]
+        live = live[moved & (deviation[live] > 0)]
+        if not len(live):
+            break
+    return rise
 
 
 LIMITS = {"lindistflow": LinearLimits, "ac": AcLimits}

@@ -92,10 +92,14 @@ def _z(
         if mean[limit] + reach > bound[limit] and deviation[limit] > 0:
             if jump == 0:
                 reach = (gaussian_z - Z_MARGIN) * deviation[limit]
-            elif level > 100 * _ERROR:
+            else:
                 weights = limit_weights(network, kind, node)
-                widest = _bernstein(deviation[limit] ** 2, jump, _FAR**2 / 2)
-                reach = min(reach, _quantile(loads, weights, slot, level, widest))
+                rise, fall, noise = _extremes(loads, weights, slot)
+                reach = min(reach, rise + (gaussian_z - Z_MARGIN) * math.sqrt(noise))
+                if level > 100 * _ERROR and rise > 0:
+                    widest = _bernstein(deviation[limit] ** 2, jump, _FAR**2 / 2)
+                    widest = min(widest, max(rise, fall) + _FAR * math.sqrt(noise))
+                    reach = min(reach, _quantile(loads, weights, slot, level, widest, noise))
             needed = (mean[limit] + reach - table_mean[limit]) / table_deviation[limit]
             z[limit] = max(needed, 0.0) + Z_MARGIN
     return z
@@ -127,15 +131,30 @@ def _bernstein(variance: float, jump: float, surprise: float) -> float:
 
 
 @compiled
-def _quantile(loads: _Loads, weights: FloatArray, slot: int, level: float, widest: float) -> float:
+def _extremes(loads: _Loads, weights: FloatArray, slot: int) -> tuple[float, float, float]:
+    """The most that θ can raise a limit's sum and lower it, and the variance of its noise."""
+    rise = fall = noise = 0.0
+    for customer, weight in enumerate(weights):
+        if weight:
+            up = down = 0.0
+            for offset in loads.offset[customer]:
+                move = weight * loads.unit_kw[customer, slot] * offset
+                up, down = max(up, move), max(down, -move)
+            rise, fall = rise + up, fall + down
+            noise += weight**2 * loads.noise_kw2[customer, slot]
+    return rise, fall, noise
+
+
+@compiled
+def _quantile(
+    loads: _Loads, weights: FloatArray, slot: int, level: float, widest: float, noise: float
+) -> float:
     """The rise above its mean that a limit's sum passes with probability `level`.
 
     The sum all but never strays more than `widest`, so the midpoint rule on Gil-Pelaez's inversion
     integral is exact to `_ERROR` (Davies, 1973). The noise sets how many terms that takes.
     """
-    noise = 0.0
-    for customer, weight in enumerate(weights):
-        noise += weight**2 * loads.noise_kw2[customer, slot]
+    widest *= 1.01  # Room for the noise that may be added below.
     spacing = math.pi / widest
     # Very little noise would need too many terms. Add some, and allow for the most it could hide.
     added = max((_FAR / spacing / _MOST_TERMS) ** 2 - noise, 0.0)

@@ -12,6 +12,8 @@ from contsrtp_env.scenarios.scenario import model_of
 # A direction with less noise than this share of the largest is left out. Otherwise the rounding
 # of a float32 observation would pass for a signal there.
 _FAINTEST = 1e-4
+# For the same reason, no noise is taken to be less than this share of the load.
+_QUIETEST = 1e-6
 
 
 def assumed_model(scenario: Scenario) -> Model:
@@ -29,6 +31,7 @@ class Evidence:
     Attributes:
         precision: Shape (prices,).
         spare_dimensions: For each price, how many directions of the support θ does not move.
+            It is 0 where the noise is too faint to measure.
         response: `1 / (θ·p)` for each candidate. Shape: (candidates, prices).
     """
 
@@ -36,13 +39,16 @@ class Evidence:
         population = model_of(scenario).population
         _, singular, right = np.linalg.svd(population.schedules_kw, full_matrices=False)
         support = singular > _FAINTEST * singular[:, :1]
-        gain = support / np.where(support, scenario.sigma * singular, 1)
+        self.response = population.response(scenario.candidates)
+        load_kw = np.linalg.norm(population.unit_mean_kw, axis=0) * self.response.max(axis=0)
+        noise_kw, floor_kw = scenario.sigma * singular, _QUIETEST * load_kw[:, None]
+        gain = support / np.maximum(noise_kw, floor_kw)
+        self._audible = (~support | (noise_kw >= floor_kw)).all(axis=1)
         self._whitener = gain[:, :, None] * right
         self._signal = np.einsum("pdt,tp->pd", self._whitener, population.unit_mean_kw)
         self._size = population.size[:, None]
         self.precision: FloatArray = (self._signal**2).sum(axis=1)
-        self.spare_dimensions: IntArray = support.sum(axis=1) - 1
-        self.response = population.response(scenario.candidates)
+        self.spare_dimensions: IntArray = (support.sum(axis=1) - 1) * self._audible
         self._estimator = np.einsum("pd,pdt->pt", self._signal, self._whitener)
         self._estimator /= self.precision[:, None]
 
@@ -61,5 +67,5 @@ class Evidence:
         """The noise that no θ explains: chi-squared with `spare_dimensions`. Shape: (n,)."""
         white = np.einsum("ndt,nt->nd", self._whitener[action], load_kw / self._size)
         explained = self.precision[action] * self.estimate(action, load_kw) ** 2
-        leftover: FloatArray = (white**2).sum(axis=1) - explained
+        leftover: FloatArray = ((white**2).sum(axis=1) - explained) * self._audible[action]
         return leftover

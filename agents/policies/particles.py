@@ -14,6 +14,11 @@ from .evidence import Evidence
 
 PARTICLES = 1024
 _METROPOLIS_STEPS = 12
+# A day that would leave fewer particles in effect than this is learned in several parts.
+_FEWEST = PARTICLES / 8
+# Particles cannot follow a finer posterior than this, so a day's estimate of the response, which
+# is about 1, is never trusted further.
+_FINEST = 1e-3
 # The planner's tables come from a few evenly drawn particles; its checks bin them all.
 _TABLE_PARTICLES, _BINS = 96, 24
 
@@ -30,6 +35,7 @@ class ContinuousBelief:
         self._change_rate = check_change_rate(change_rate)
         self._prior, self._evidence = ContinuousPrior(scenario.prices), Evidence(scenario)
         self._population = model_of(scenario).population
+        self._precision = np.minimum(self._evidence.precision, _FINEST**-2)
         self.reset(np.random.default_rng())
 
     @property
@@ -57,12 +63,11 @@ class ContinuousBelief:
         self._actions.append(action.copy())
         self._estimates.append(estimate)
         error = estimate[:, None] - self._response_at(action)
-        log_weight = np.log(self._weight.clip(1e-300))
-        log_weight -= 0.5 * self._evidence.precision[action, None] * error**2
-        self._weight = np.exp(log_weight - log_weight.max(axis=1, keepdims=True))
-        self._weight /= self._weight.sum(axis=1, keepdims=True)
-        for node in np.flatnonzero((self._weight**2).sum(axis=1) > 2 / PARTICLES):
-            self._refresh(int(node))
+        weight = _reweighted(self._weight, self._precision[action, None], error)
+        uneven = (weight**2).sum(axis=1) > 2 / PARTICLES
+        self._weight[~uneven] = weight[~uneven]
+        for node in np.flatnonzero(uneven):
+            self._temper(int(node), action[node], estimate[node])
         if self._change_rate:
             changed = self._rng.random(self._weight.shape) < self._change_rate
             self._points[changed] = self._rng.random((changed.sum(), self._prior.dimensions))
@@ -111,12 +116,27 @@ class ContinuousBelief:
         exposure: FloatArray = np.einsum("nmt,nt->nm", self._theta, self._population.prices[prices])
         return 1 / exposure
 
-    def _refresh(self, node: int) -> None:
+    def _temper(self, node: int, price: int, estimate: float) -> None:
+        """Take in one node's day, in as many parts as it takes to keep the particles diverse."""
+        precision, learned = self._precision[price], 0.0
+        while learned < 1:
+            exposure = np.einsum("mt,t->m", self._theta[node], self._population.prices[price])
+            error, part = estimate - 1 / exposure, 1 - learned
+            weight = _reweighted(self._weight[node], part * precision, error)
+            # The parts grow geometrically, so there are few even for loads that fit no θ.
+            while (weight**2).sum() > 1 / _FEWEST and part > learned:
+                part /= 2
+                weight = _reweighted(self._weight[node], part * precision, error)
+            self._weight[node], learned = weight, learned + part
+            self._refresh(node, learned)
+
+    def _refresh(self, node: int, learned: float) -> None:
         """Resample one node's particles, then spread the copies out."""
         rng = self._rng
         kept = _evenly_drawn(self._weight[node], PARTICLES, rng.random())
         points, first_day = self._points[node, kept], self._first_day[node, kept]
-        posterior = _Posterior(self._prior, self._population.prices, *self._record(node, first_day))
+        record = self._record(node, first_day, learned)
+        posterior = _Posterior(self._prior, self._population.prices, *record)
         log_density = posterior.log_density(points)
         for step in range(_METROPOLIS_STEPS):
             # The gap between two other particles has the posterior's own shape and size. The
@@ -130,12 +150,18 @@ class ContinuousBelief:
         self._points[node], self._theta[node] = points, self._prior.theta(points)
         self._first_day[node], self._weight[node] = first_day, 1 / PARTICLES
 
-    def _record(self, node: int, first_day: IntArray) -> tuple[IntArray, FloatArray, FloatArray]:
-        """The prices tried, and each particle's sums of precision and of precision · estimate."""
+    def _record(
+        self, node: int, first_day: IntArray, learned: float
+    ) -> tuple[IntArray, FloatArray, FloatArray]:
+        """The prices tried, and each particle's sums of precision and of precision · estimate.
+
+        Only the share `learned` of the last day counts.
+        """
         actions = np.array([action[node] for action in self._actions])
         estimates = np.array([estimate[node] for estimate in self._estimates])
         tried = np.unique(actions)
-        precision = (actions[:, None] == tried) * self._evidence.precision[tried]
+        precision = (actions[:, None] == tried) * self._precision[tried]
+        precision[-1] *= learned
         since = np.stack([precision, precision * estimates[:, None]])[:, ::-1].cumsum(axis=1)[
             :, ::-1
         ]
@@ -161,6 +187,13 @@ class _Posterior:
         response = 1 / np.einsum("mt,pt->mp", self._prior.theta(points.clip(0, 1)), self._prices)
         log_likelihood = (response * (self._pull - self._precision * response / 2)).sum(axis=1)
         return np.where(inside, log_likelihood, -np.inf)
+
+
+def _reweighted(weight: FloatArray, precision: FloatArray, error: FloatArray) -> FloatArray:
+    """Bayes' rule along the last axis, for normal errors."""
+    log_weight = np.log(weight.clip(1e-300)) - 0.5 * precision * error**2
+    odds: FloatArray = np.exp(log_weight - log_weight.max(axis=-1, keepdims=True))
+    return odds / odds.sum(axis=-1, keepdims=True)
 
 
 def _evenly_drawn(weight: FloatArray, count: int, offset: float) -> IntArray:

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from contsrtp_env.arrays import FloatArray, IntArray, Observation
+from contsrtp_env.arrays import FloatArray, IntArray, Observation, finite_array
 from contsrtp_env.envs.env import pricing_env
 from contsrtp_env.envs.inputs import checked_action
+from contsrtp_env.errors import InputError
 
 from ..planning.clairvoyant import Clairvoyant
 
@@ -37,8 +38,17 @@ class Judge:
     ) -> Score:
         """Call it before the step, or pass the θ* of that morning: θ* may change overnight."""
         target_kw = self._env.layout.split(observation).target_kw
+        if target_kw.ndim != 2:
+            raise InputError("got a batch of observations; a judge scores one env's, one by one")
         prices = checked_action(action, (len(target_kw),), len(self._env.scenario.prices))
-        day = self._clairvoyant.day(self._env.true_theta if theta is None else theta, target_kw)
+        if theta is None:
+            theta = self._env.true_theta
+        elif (theta := finite_array("theta", theta)).shape != target_kw.shape:
+            raise InputError(
+                f"theta has shape {theta.shape}; give {target_kw.shape}, as in "
+                "env.unwrapped.true_theta"
+            )
+        day = self._clairvoyant.day(theta, target_kw)
         nodes, best = np.arange(len(prices)), day.best.prices
         node_regret = day.cost[nodes, prices] - day.cost[nodes, best]
         risk = self._clairvoyant.risk(day, prices)
