@@ -168,11 +168,11 @@ def _gaussian_loads(
             price, exposure = action[day, node], 0.0
             for slot in range(slots):
                 exposure += theta[day, node, slot] * prices[price, slot]
-            response, draws = 1 / exposure, normals[day, node * slots : (node + 1) * slots]
+            response, first = 1 / exposure, node * slots
             for slot in range(slots):
                 unit_kw = unit_mean_kw[slot, price] * response
                 for draw in range(slots):
-                    unit_kw += noise_kw[price, slot, draw] * draws[draw]
+                    unit_kw += noise_kw[price, slot, draw] * normals[day, np.uint64(first + draw)]
                 load_kw[day, node, slot] = size[node] * unit_kw
     return load_kw
 

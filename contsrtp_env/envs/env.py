@@ -106,13 +106,13 @@ class ContsRTPEnv(gym.Env[Observation, IntArray]):
         check_options("reset option", options, ["true_theta"])
         theta = self._world.checked_theta((options or {}).get("true_theta"))
         super().reset(seed=checked_seed(seed))
-        self._episode, observation = self._world.start(
+        self._episode = self._world.start(
             [self.np_random], self._pinned_theta if theta is None else theta
         )
         self._yesterday = None
         if self.render_mode == "human":
             self.render()
-        return observation[0], {}
+        return self._world.observe(self._episode)[0], {}
 
     def step(self, action: ArrayLike) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         episode = self._running("step()")
@@ -120,13 +120,12 @@ class ContsRTPEnv(gym.Env[Observation, IntArray]):
         if today > self.days:
             raise EpisodeError(f"the episode ended after day {self.days}; call reset() to go on")
         indices = checked_action(action, self._action_shape, len(self.scenario.prices))
-        self._episode, observation, reward, _, readings = self._world.step(
-            episode, indices[None], [self.np_random]
-        )
+        self._episode, reward, readings = self._world.step(episode, indices[None], [self.np_random])
         self._yesterday = episode.target_kw, readings
         if self.render_mode == "human":
             self.render()
-        return observation[0], reward.item(), False, today == self.days, info_of(readings, 0)
+        observation = self._world.observe(self._episode)[0]
+        return observation, reward.item(), False, today == self.days, info_of(readings, 0)
 
     def render(self) -> Any:
         """Show the last day: a picture, a window or a few lines, as `render_mode` says."""
@@ -184,8 +183,7 @@ def last_day_of(env: ContsRTPEnv) -> PastDay | None:
     if env._episode is None or env._yesterday is None:
         return None
     target_kw, readings = env._yesterday
-    load_kw = np.ascontiguousarray(readings.load_kw[:, env.scenario.customer_nodes])
-    _, p_kw, q_kvar = env._world.demand(load_kw, target_kw)
+    _, p_kw, q_kvar, _ = env._world.demand(env._episode.load_kw, target_kw)
     return PastDay(env._episode.day.item() - 1, p_kw[0], q_kvar[0], info_of(readings, 0))
 
 

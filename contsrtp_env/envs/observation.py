@@ -110,15 +110,14 @@ def _encode(
     block = nodes * slots
     observation = np.empty((batch, 3 * block + 1), dtype=np.float32)
     for env in range(batch):
-        targets = observation[env, :block].reshape(nodes, slots)
-        prices = observation[env, block : 2 * block].reshape(nodes, slots)
-        loads = observation[env, 2 * block : 3 * block].reshape(nodes, slots)
-        has_yesterday = day[env] > 1
+        targets, prices = observation[env, :block], observation[env, block : 2 * block]
+        loads, has_yesterday = observation[env, 2 * block :], day[env] > 1
         for node in range(nodes):
             per_kw, price = 1 / scale_kw[node], action[env, node]
             for slot in range(slots):
-                targets[node, slot] = target_kw[env, node, slot] * per_kw
-                prices[node, slot] = scaled_prices[price, slot] * has_yesterday
-                loads[node, slot] = load_kw[env, node, slot] * per_kw
+                place = np.uint64(node * slots + slot)  # Unsigned, so it needs no wrapping.
+                targets[place] = target_kw[env, node, slot] * per_kw
+                prices[place] = scaled_prices[price, slot] * has_yesterday
+                loads[place] = load_kw[env, node, slot] * per_kw
         observation[env, -1] = day[env] / DAYS_PER_UNIT
     return observation

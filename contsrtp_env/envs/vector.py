@@ -14,6 +14,7 @@ from ..errors import EpisodeError, InputError, check_choice, check_count
 from ..scenarios.presets import ScenarioLike
 from .env import ContsRTPEnv
 from .inputs import check_options, checked_action, checked_seed, refuse_env_options
+from .noise import GeneratorBatch
 from .world import Episodes, Readings, World
 
 MAX_ENVS = 100_000
@@ -58,10 +59,10 @@ class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
         self._world = World(self.scenario, power_flow)
         self._pinned_theta = self._world.checked_theta(true_theta)
         self._action_shape = (self.num_envs, len(self.scenario.customer_nodes))
-        self._rngs: list[np.random.Generator] = []
-        self._rng_seeds: list[int] = []
+        self._rngs = GeneratorBatch()
+        self._rng_seeds: tuple[int, ...] = ()
         self._episodes: Episodes | None = None
-        self._observation: Observation = np.empty(0, dtype=np.float32)
+        _keep_freed_memory()
 
     @property
     def true_theta(self) -> FloatArray:
@@ -76,7 +77,7 @@ class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
     @property
     def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
         """The seed of each env's generator, which repeats a run that was given none."""
-        return tuple(self._rng_seeds)
+        return self._rng_seeds
 
     def reset(
         self,
@@ -89,14 +90,17 @@ class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
         options = options or {}
         theta = self._world.checked_theta(options.get("true_theta"))
         seeds, chosen = self._seeds(seed), self._chosen(options.get("reset_mask"))
-        if not self._rngs:
-            self._rngs, self._rng_seeds = map(list, zip(*map(np_random, seeds), strict=True))
-        else:
-            for env in np.flatnonzero(chosen):
-                if seeds[env] is not None:
-                    self._rngs[env], self._rng_seeds[env] = np_random(seeds[env])
+        fresh = {
+            env: np_random(seeds[env])
+            for env in np.flatnonzero(chosen).tolist()
+            if seeds[env] is not None or not self._rngs
+        }
+        if fresh:
+            kept = dict(enumerate(zip(self._rngs, self._rng_seeds, strict=True)))
+            rngs, self._rng_seeds = zip(*(kept | fresh).values(), strict=True)
+            self._rngs = GeneratorBatch(rngs)
         self._restart(chosen, self._pinned_theta if theta is None else theta)
-        return self._observation.copy(), {}
+        return self._observe(), {}
 
     def step(
         self, actions: ArrayLike
@@ -114,35 +118,36 @@ class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
             self._restart(ended, self._pinned_theta)
         truncated = self._running("step()").day > self.days
         if truncated.any() and mode is AutoresetMode.SAME_STEP:
-            info = _with_finals(info, self._observation, truncated)
+            info = _with_finals(info, self._observe(), truncated)
             self._restart(truncated, self._pinned_theta)
-        return self._observation.copy(), reward, np.zeros_like(truncated), truncated, info
+        return self._observe(), reward, np.zeros_like(truncated), truncated, info
 
     def _advance(self, chosen: BoolArray, action: IntArray) -> tuple[FloatArray, dict[str, Any]]:
         """Step the chosen envs. The others get a reward of 0 and no info."""
         episodes = self._running("step()")
         if chosen.all():  # The usual case, which copies nothing.
-            step = self._world.step(episodes, action, self._rngs)
-            self._episodes, self._observation = step.episodes, step.observation
-            return step.reward, _masked(step.readings._asdict(), chosen)
+            self._episodes, reward, readings = self._world.step(episodes, action, self._rngs)
+            return reward, _masked(readings._asdict(), chosen)
         if not chosen.any():
             return np.zeros(self.num_envs), {}
         some = Episodes._make(part[chosen] for part in episodes)
-        step = self._world.step(some, action[chosen], self._rngs_of(chosen))
-        self._store(chosen, step.episodes, step.observation)
-        readings = Readings(*(_scattered(part, chosen) for part in step.readings))
-        return _scattered(step.reward, chosen), _masked(readings._asdict(), chosen)
+        some, reward, readings = self._world.step(some, action[chosen], self._rngs_of(chosen))
+        self._store(chosen, some)
+        readings = Readings(*(_scattered(part, chosen) for part in readings))
+        return _scattered(reward, chosen), _masked(readings._asdict(), chosen)
 
     def _restart(self, chosen: BoolArray, theta: FloatArray | None) -> None:
-        self._store(chosen, *self._world.start(self._rngs_of(chosen), theta))
+        self._store(chosen, self._world.start(self._rngs_of(chosen), theta))
 
-    def _store(self, chosen: BoolArray, episodes: Episodes, observation: Observation) -> None:
+    def _store(self, chosen: BoolArray, episodes: Episodes) -> None:
         if self._episodes is None:
-            self._episodes, self._observation = episodes, observation
+            self._episodes = episodes
             return
         for whole, part in zip(self._episodes, episodes, strict=True):
             whole[chosen] = part
-        self._observation[chosen] = observation
+
+    def _observe(self) -> Observation:
+        return self._world.observe(self._running("step()"))
 
     def _rngs_of(self, chosen: BoolArray) -> list[np.random.Generator]:
         return [self._rngs[env] for env in np.flatnonzero(chosen)]
@@ -171,6 +176,15 @@ class ContsRTPVectorEnv(VectorEnv[Observation, IntArray, NDArray[Any]]):
         if self._episodes is None:
             raise EpisodeError(f"no episode has begun; call reset() before {call}")
         return self._episodes
+
+
+def _keep_freed_memory() -> None:
+    """Spare each step the page faults of fresh memory, which can cost more than its physics.
+
+    glibc gives freed memory back to the system above a threshold, which it raises to fit the
+    largest block of up to 32 MB freed so far (see mallopt). Elsewhere this does nothing.
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
 
 
 def _scattered(rows: NDArray[Any], chosen: BoolArray) -> NDArray[Any]:

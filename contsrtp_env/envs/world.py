@@ -10,8 +10,8 @@ from ..compiled import compiled
 from ..errors import InputError, check_choice
 from ..grid.feeder import circuit_of
 from ..grid.power_flow import POWER_FLOWS
-from ..scenarios.objectives import squared_deviation
 from ..scenarios.scenario import Scenario, check_theta, model_of
+from .noise import draw_normals
 from .observation import Encoder
 
 # The kinds of limit as `info` names them, in the order in which `broken_limits` returns them.
@@ -19,11 +19,13 @@ LIMITS = ("undervoltage", "overvoltage", "overload")
 
 
 class Episodes(NamedTuple):
-    """The state of a batch of episodes. "Nodes" here are the nodes with customers."""
+    """A batch of episodes on one morning. "Nodes" here are the nodes with customers."""
 
     theta: FloatArray  # (batch, nodes, slots): the hidden θ*
-    target_kw: FloatArray  # (batch, nodes, slots): today's targets
     day: IntArray  # (batch,): today's number, from 1
+    target_kw: FloatArray  # (batch, nodes, slots): today's targets
+    action: IntArray  # (batch, nodes): yesterday's prices
+    load_kw: FloatArray  # (batch, nodes, slots): yesterday's loads
 
 
 class Readings(NamedTuple):
@@ -38,14 +40,6 @@ class Readings(NamedTuple):
     overvoltage: BoolArray
     overload: BoolArray
     diverged: BoolArray
-
-
-class Step(NamedTuple):
-    episodes: Episodes  # The next morning's state.
-    observation: Observation
-    reward: FloatArray
-    node_cost: FloatArray  # (batch, nodes with customers): the objective, before scaling
-    readings: Readings
 
 
 class World:
@@ -65,66 +59,64 @@ class World:
         self._fixed = np.stack([scenario.fixed_kw, scenario.fixed_kvar])
         self._limits_pu = float(scenario.min_voltage_pu), float(scenario.max_voltage_pu)
         self._load_draws = len(self._size) * self._model.population.draws
+        self._flows, self._tracks = POWER_FLOWS[power_flow], scenario.objective == "tracking"
         self.reward_scale = self._typical_cost()
+        self._per_reward = np.array(-self.reward_scale)
 
     def __reduce__(self) -> tuple[type["World"], tuple[Scenario, str]]:
         return World, (self.scenario, self.power_flow)
 
-    def start(
-        self, rngs: Sequence[np.random.Generator], theta: FloatArray | None
-    ) -> tuple[Episodes, Observation]:
+    def start(self, rngs: Sequence[np.random.Generator], theta: FloatArray | None) -> Episodes:
         """Begin one episode for each generator, with θ* drawn or else pinned to `theta`."""
         # The draw is made even when it is not used, so that pinning leaves the weather alone.
         drawn = np.array([self._model.truth.sample(rng, len(self._size)) for rng in rngs])
         if theta is not None:
             drawn[:] = theta
-        day = np.ones(len(rngs), dtype=np.int64)
-        target_kw = self._targets(day, _normals(rngs, self._model.weather.draws))
+        night = np.zeros(len(rngs), dtype=np.int64)
+        day, target_kw = self._morning(night, draw_normals(rngs, self._model.weather.draws))
         no_action = np.zeros(drawn.shape[:2], dtype=np.int64)
-        observation = self.encoder.encode(target_kw, no_action, np.zeros_like(drawn), day)
-        return Episodes(drawn, target_kw, day), observation
+        return Episodes(drawn, day, target_kw, no_action, np.zeros_like(drawn))
 
     def step(
         self, episodes: Episodes, action: IntArray, rngs: Sequence[np.random.Generator]
-    ) -> Step:
-        """Post `action`, of shape (batch, nodes with customers), and let the day pass."""
-        model, (theta, target_kw, day) = self._model, episodes
-        normals = _normals(rngs, self._load_draws + model.weather.draws)
-        load_kw = model.population.load_kw(self._size, theta, action, normals)
-        node_cost = model.objective.realised(load_kw, target_kw)
-        readings = self._meter(load_kw, target_kw)
+    ) -> tuple[Episodes, FloatArray, Readings]:
+        """Post `action`, of shape (batch, nodes with customers), and let the day pass.
 
-        day = day + 1
-        target_kw = self._targets(day, normals[:, self._load_draws :])
+        Returns the next morning, the rewards and the readings.
+        """
+        model, theta, target_kw = self._model, episodes.theta, episodes.target_kw
+        normals = draw_normals(rngs, self._load_draws + model.weather.draws)
+        load_kw = model.population.load_kw(self._size, theta, action, normals)
+
+        flexible_kw, p_kw, q_kvar, error = self.demand(load_kw, target_kw)
+        voltage_pu, loading, diverged = self._flows(self._circuit, p_kw, q_kvar)
+        cost, low, high, heavy = broken_limits(voltage_pu, loading, diverged, *self._limits_pu)
+        readings = Readings(
+            cost, error, flexible_kw, voltage_pu, loading, low, high, heavy, diverged
+        )
+        paid = error if self._tracks else model.objective.realised(load_kw, target_kw).sum(axis=1)
+
+        day, target_kw = self._morning(episodes.day, normals[:, self._load_draws :])
         if self.scenario.drift_per_day:
             theta = self._drifted(theta, rngs)
-        observation = self.encoder.encode(target_kw, action, load_kw, day)
-        reward = _totals(node_cost, -1 / self.reward_scale)
-        return Step(Episodes(theta, target_kw, day), observation, reward, node_cost, readings)
+        return Episodes(theta, day, target_kw, action, load_kw), paid / self._per_reward, readings
+
+    def observe(self, episodes: Episodes) -> Observation:
+        _, day, target_kw, action, load_kw = episodes
+        return self.encoder.encode(target_kw, action, load_kw, day)
 
     def demand(
         self, load_kw: FloatArray, target_kw: FloatArray
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The flexible load, and the net active and reactive demand, at all the feeder's nodes."""
-        generated = 1.0 if self.scenario.local_generation else 0.0
+    ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """The flexible load and the net kW and kvar at all nodes, and the tracking error."""
+        kvar_per_kw, generates = self._model.kvar_per_kw, self.scenario.local_generation
         return _demand(
-            self._customer_nodes,
-            self._fixed,
-            self._model.kvar_per_kw,
-            generated,
-            load_kw,
-            target_kw,
+            self._customer_nodes, self._fixed, kvar_per_kw, generates, load_kw, target_kw
         )
 
-    def _meter(self, load_kw: FloatArray, target_kw: FloatArray) -> Readings:
-        flexible_kw, p_kw, q_kvar = self.demand(load_kw, target_kw)
-        voltage_pu, loading, diverged = POWER_FLOWS[self.power_flow](self._circuit, p_kw, q_kvar)
-        cost, low, high, heavy = broken_limits(voltage_pu, loading, diverged, *self._limits_pu)
-        error = _totals(squared_deviation(load_kw, target_kw), 1.0)
-        return Readings(cost, error, flexible_kw, voltage_pu, loading, low, high, heavy, diverged)
-
-    def _targets(self, day: IntArray, normals: FloatArray) -> FloatArray:
-        return _node_targets(self._targets_kw, self._size, self._model.weather.pick(day, normals))
+    def _morning(self, yesterday: IntArray, normals: FloatArray) -> tuple[IntArray, FloatArray]:
+        rows = self._model.weather.pick(yesterday, normals)
+        return _next_day(self._targets_kw, self._size, yesterday, rows)
 
     def _drifted(self, theta: FloatArray, rngs: Sequence[np.random.Generator]) -> FloatArray:
         theta = theta.copy()
@@ -174,33 +166,18 @@ def _spread(rows: FloatArray, most: int) -> FloatArray:
     return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(np.int64)]
 
 
-def _normals(rngs: Sequence[np.random.Generator], count: int) -> FloatArray:
-    normals = np.empty((len(rngs), count))
-    for episode, rng in enumerate(rngs):
-        rng.standard_normal(out=normals[episode])
-    return normals
-
-
 @compiled
-def _totals(values: FloatArray, factor: float) -> FloatArray:
-    """Row sums in a fixed order, so that they do not depend on the size of the batch."""
-    totals = np.zeros(len(values))
-    for row in range(len(values)):
-        for value in values[row]:
-            totals[row] += value
-        totals[row] *= factor
-    return totals
-
-
-@compiled
-def _node_targets(targets_kw: FloatArray, size: FloatArray, rows: IntArray) -> FloatArray:
-    target_kw = np.empty((len(rows), len(size), targets_kw.shape[1]))
+def _next_day(
+    targets_kw: FloatArray, size: FloatArray, yesterday: IntArray, rows: IntArray
+) -> tuple[IntArray, FloatArray]:
+    day, target_kw = yesterday.copy(), np.empty((len(rows), len(size), targets_kw.shape[1]))
     for episode in range(len(rows)):
+        day[episode] += 1
         for node in range(len(size)):
             row = rows[episode, min(node, rows.shape[1] - 1)]
             for slot in range(targets_kw.shape[1]):
                 target_kw[episode, node, slot] = size[node] * targets_kw[row, slot]
-    return target_kw
+    return day, target_kw
 
 
 @compiled
@@ -208,24 +185,27 @@ def _demand(
     customer_nodes: IntArray,
     fixed: FloatArray,
     kvar_per_kw: float,
-    generated: float,
+    generates: bool,
     load_kw: FloatArray,
     target_kw: FloatArray,
-) -> tuple[FloatArray, FloatArray, FloatArray]:
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     shape = (len(load_kw), fixed.shape[1], fixed.shape[2])
     flexible_kw, p_kw, q_kvar = np.empty(shape), np.empty(shape), np.empty(shape)
+    error = np.empty(shape[0])
     for episode in range(shape[0]):
-        customer = 0
+        customer, squares = 0, 0.0
         for node in range(shape[1]):
             served = customer < len(customer_nodes) and customer_nodes[customer] == node
             for slot in range(shape[2]):
                 load = load_kw[episode, customer, slot] if served else 0.0
-                solar = generated * target_kw[episode, customer, slot] if served else 0.0
+                target = target_kw[episode, customer, slot] if served else 0.0
+                squares += (load - target) ** 2
                 flexible_kw[episode, node, slot] = load
-                p_kw[episode, node, slot] = fixed[0, node, slot] + load - solar
+                p_kw[episode, node, slot] = fixed[0, node, slot] + load - generates * target
                 q_kvar[episode, node, slot] = fixed[1, node, slot] + kvar_per_kw * load
             customer += served
-    return flexible_kw, p_kw, q_kvar
+        error[episode] = squares
+    return flexible_kw, p_kw, q_kvar, error
 
 
 @compiled

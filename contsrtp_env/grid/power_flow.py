@@ -85,25 +85,27 @@ def linear_flows(
     """LinDistFlow for demand of shape (batch, nodes, slots). Returns `PowerFlow`'s fields."""
     batch, nodes, slots = p_kw.shape
     voltage_pu, loading = np.empty(p_kw.shape), np.empty(p_kw.shape)
-    flow_kw, flow_kvar = np.empty((nodes + 1, slots)), np.empty((nodes + 1, slots))
+    flow = np.empty((nodes + 1, slots, 2))  # kW and kvar
     squared = np.ones((nodes + 1, slots))
     for day in range(batch):
-        flow_kw[:] = 0.0
-        flow_kvar[:] = 0.0
+        flow[:] = 0.0
         for node in range(nodes - 1, -1, -1):
             above = circuit.parent[node]
+            shunt_kw, shunt_kvar = circuit.shunt_kw[node], circuit.shunt_kvar[node]
             for slot in range(slots):
-                flow_kw[node, slot] += p_kw[day, node, slot] + circuit.shunt_kw[node]
-                flow_kvar[node, slot] += q_kvar[day, node, slot] + circuit.shunt_kvar[node]
-                flow_kw[above, slot] += flow_kw[node, slot]
-                flow_kvar[above, slot] += flow_kvar[node, slot]
+                active = flow[node, slot, 0] + p_kw[day, node, slot] + shunt_kw
+                reactive = flow[node, slot, 1] + q_kvar[day, node, slot] + shunt_kvar
+                flow[node, slot, 0], flow[node, slot, 1] = active, reactive
+                flow[above, slot, 0] += active
+                flow[above, slot, 1] += reactive
         for node in range(nodes):
             above, r, x = circuit.parent[node], circuit.r[node], circuit.x[node]
+            base, per_rating = circuit.no_load_pu[node] ** 2, 1 / circuit.s_max_kva[node] ** 2
             for slot in range(slots):
-                active, reactive = flow_kw[node, slot], flow_kvar[node, slot]
-                squared[node, slot] = squared[above, slot] - 2 * (r * active + x * reactive)
-                voltage_pu[day, node, slot] = squared[node, slot] * circuit.no_load_pu[node] ** 2
-                loading[day, node, slot] = (active**2 + reactive**2) / circuit.s_max_kva[node] ** 2
+                active, reactive = flow[node, slot, 0], flow[node, slot, 1]
+                squared[node, slot] = here = squared[above, slot] - 2 * (r * active + x * reactive)
+                voltage_pu[day, node, slot] = here * base
+                loading[day, node, slot] = (active**2 + reactive**2) * per_rating
         _take_roots(voltage_pu[day].ravel())
         _take_roots(loading[day].ravel())
     return voltage_pu, loading, np.zeros((batch, slots), dtype=np.bool_)

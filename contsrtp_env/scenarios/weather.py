@@ -13,7 +13,7 @@ class Weather(Protocol):
     draws: int
     """How many standard normal numbers decide one day."""
 
-    def pick(self, day: IntArray, normals: FloatArray) -> IntArray:
+    def pick(self, yesterday: IntArray, normals: FloatArray) -> IntArray:
         """Rows of the targets. Shapes: (batch,), (batch, draws) -> (batch, 1 or nodes)."""
 
 
@@ -24,7 +24,7 @@ class SharedWeather:
         self.draws = 1
         self._edges = np.array([NormalDist().inv_cdf(k / targets) for k in range(1, targets)])
 
-    def pick(self, day: IntArray, normals: FloatArray) -> IntArray:
+    def pick(self, yesterday: IntArray, normals: FloatArray) -> IntArray:
         return self._edges.searchsorted(normals)
 
 
@@ -42,8 +42,8 @@ class WeatherInOrder:
     def __init__(self, targets: int, nodes: int) -> None:
         self.draws, self._targets = 0, targets
 
-    def pick(self, day: IntArray, normals: FloatArray) -> IntArray:
-        return (day[:, None] - 1) % self._targets
+    def pick(self, yesterday: IntArray, normals: FloatArray) -> IntArray:
+        return yesterday[:, None] % self._targets
 
 
 WEATHERS: dict[str, Callable[[int, int], Weather]] = {
