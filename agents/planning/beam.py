@@ -46,6 +46,7 @@ class _Outlook(NamedTuple):
     mean: FloatArray  # Less the row's bound.
     variance: FloatArray
     stiffness: FloatArray  # How fast their rate for relieving the row rises.
+    relief: FloatArray  # About the most that they could relieve it by.
 
 
 def beam_search(rows: Rows, relaxation: Relaxation, gap: float, beam: Beam) -> IntArray:
@@ -82,6 +83,7 @@ def beam_search(rows: Rows, relaxation: Relaxation, gap: float, beam: Beam) -> I
         after(expected(mean, odds**2)) - rows.bound,
         after(expected(variance, odds**2)),
         temperature / (after(freedom) + 1e-14),
+        after(expected(mean, odds**2) - np.minimum.reduceat(mean, first[:-1])),
     )
     grouped = np.argsort(np.argsort(order)[customer], kind="stable")
     first = np.concatenate([[0], np.diff(first)[order].cumsum()])
@@ -112,10 +114,12 @@ def _search(
                 spread = options.variance[option, row] + outlook.variance[node, row]
                 rate, stiffness, reach = multiplier[row], outlook.stiffness[node, row], z[row]
                 worthless = -rate / stiffness  # More room than this saves nothing further.
+                relief = outlook.relief[node, row]
                 for state in range(states):
                     over = mean[row, state] + to_come
                     over = max(over + reach * math.sqrt(variance[row, state] + spread), worthless)
                     scores[state] += over * (rate + stiffness * over / 2)
+                    scores[state] += 100 * stiffness * max(over - relief, 0.0) ** 2
         kept = _lowest(score.ravel(), width if node < nodes - 1 else 1)
         new_cost = np.empty(len(kept))
         new_mean, new_variance = np.empty((count, len(kept))), np.empty((count, len(kept)))

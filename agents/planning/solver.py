@@ -78,13 +78,9 @@ class _Search:
     def try_from(self, prices: IntArray, *, gently: bool = False) -> None:
         """Repair and improve `prices`, and keep the result if it is the best so far."""
         while True:
-            fine = self._scale * self._spread  # These outweigh the differences in cost.
-            fine = np.clip(1.2 * self.relaxation.multiplier, fine / 256, fine) if gently else fine
-            prices, holds = repair(self.rows, prices, fine)
-            if self._best is not None and (
-                not holds or total_cost(self._problem, prices) >= self._cost
-            ):
-                return
+            large = self._scale * self._spread  # Such fines outweigh the differences in cost.
+            gentle = np.clip(1.2 * self.relaxation.multiplier, large / 256, large)
+            prices, holds = repair(self.rows, prices, gentle if gently else 100 * large)
             prices, holds, proven = improve(self.rows, self.relaxation, prices, holds, _BUDGET)
             cost = total_cost(self._problem, prices) if holds else np.inf
             if proven:  # For some of the limits, and so no less for all of them.
