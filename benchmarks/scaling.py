@@ -53,8 +53,8 @@ def speed() -> None:
 
 
 def memory() -> None:
-    """One cheap policy for 100 days, in one process."""
-    study = "--policies", "ts", "--days", 100, "--jobs", 1
+    """One cheap policy for 50 days, in one process."""
+    study = "--policies", "flat", "--days", 50, "--jobs", 1
     run(*study, "--seeds", 2, "--no-report")  # Compiling takes memory too.
     for seeds in (100, 1000):
         used = run(*study, "--seeds", seeds)
