@@ -86,8 +86,8 @@ def _z(
     mean, deviation = limit_moments(network, loads.mean_kw, loads.mean_kw, variance_kw2)
     z, surprise = np.full(bound.shape, gaussian_z), -math.log(level)
     for kind, node, slot in np.ndindex(bound.shape):
-        limit = kind, node, slot
-        jump = jump_kw[slot] * (network.sensitivity[node] if kind >= UNDERVOLTAGE else 1.0)
+        limit: tuple[int, int, int] = kind, node, slot
+        jump = float(jump_kw[slot] * (network.sensitivity[node] if kind >= UNDERVOLTAGE else 1.0))
         reach = _bernstein(deviation[limit] ** 2, jump, surprise)
         if mean[limit] + reach > bound[limit] and deviation[limit] > 0:
             if jump == 0:

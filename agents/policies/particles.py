@@ -193,7 +193,8 @@ def _reweighted(weight: FloatArray, precision: FloatArray, error: FloatArray) ->
     """Bayes' rule along the last axis, for normal errors."""
     log_weight = np.log(weight.clip(1e-300)) - 0.5 * precision * error**2
     odds: FloatArray = np.exp(log_weight - log_weight.max(axis=-1, keepdims=True))
-    return odds / odds.sum(axis=-1, keepdims=True)
+    odds /= odds.sum(axis=-1, keepdims=True)
+    return odds
 
 
 def _evenly_drawn(weight: FloatArray, count: int, offset: float) -> IntArray:
