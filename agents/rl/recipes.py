@@ -24,7 +24,7 @@ class Recipe(NamedTuple):
     steps: int  # Days of the feeder.
     batch_nodes: int  # About how many nodes are simulated side by side.
     settings: Callable[[int], dict[str, Any]]  # The algorithm's, for that number of nodes.
-    entropy_bonus: tuple[float, float] | None = None  # PPO's first and last `ent_coef`.
+    entropy_bonus: tuple[float, float] | None = None  # The first and last `ent_coef`.
 
     def feeders(self, nodes: int, steps: int) -> int:
         """How many feeders to simulate side by side: a multiple of 8, to split into minibatches."""
@@ -54,7 +54,8 @@ def _off_policy(batch_nodes: int) -> dict[str, Any]:
 
 
 def _sac(batch_nodes: int) -> dict[str, Any]:
-    return _off_policy(batch_nodes) | {"ent_coef": 0.003}
+    # A number for `ent_coef` turns off SAC's own tuning of it, in favour of `entropy_bonus`.
+    return _off_policy(batch_nodes) | {"ent_coef": 1.0, "batch_size": 256, "gradient_steps": 4}
 
 
 def _dqn(batch_nodes: int) -> dict[str, Any]:
@@ -62,10 +63,10 @@ def _dqn(batch_nodes: int) -> dict[str, Any]:
 
 
 RECIPES = {
-    "ppo": Recipe(PPO, "ContsRTP-v0", 300_000, 8192, _ppo, (0.1, 0.003)),
+    "ppo": Recipe(PPO, "ContsRTP-v0", 100_000, 8192, _ppo, (0.1, 0.003)),
     "ppo-lagrangian": Recipe(
         LagrangianPPO, "ContsRTP-v0", 500_000, 8192, _lagrangian, (0.1, 0.005)
     ),
-    "sac": Recipe(SAC, "ContsRTPContinuous-v0", 150_000, 2048, _sac),
-    "dqn": Recipe(DQN, "ContsRTP-v0", 300_000, 2048, _dqn),
+    "sac": Recipe(SAC, "ContsRTPContinuous-v0", 60_000, 600, _sac, (0.01, 0.0005)),
+    "dqn": Recipe(DQN, "ContsRTP-v0", 100_000, 2048, _dqn),
 }

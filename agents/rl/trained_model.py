@@ -28,6 +28,7 @@ from .scenario_check import content_of, differences
 
 FORMAT_VERSION = 1
 MANIFEST = "model.json"
+_FILES = (MANIFEST, "model.zip", "wrappers.pkl", "scenario.npz", "training.csv")
 _PACKAGES = ("contsrtp", "gymnasium", "numpy", "stable-baselines3", "torch")
 
 
@@ -128,7 +129,7 @@ class TrainedModel:
 def prepare_folder(folder: str | os.PathLike[str], overwrite: bool) -> Path:
     """Make the folder for a model, unless that would replace one unasked."""
     path = Path(folder)
-    if not overwrite and any((path / name).exists() for name in (MANIFEST, "model.zip")):
+    if not overwrite and any((path / name).exists() for name in _FILES):
         raise InputError(
             f"{path} already holds a model; choose another folder, or replace it with "
             "--overwrite (overwrite=True in Python)"

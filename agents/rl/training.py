@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import torch
-from stable_baselines3 import PPO
+from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback
 from tqdm import tqdm
 
@@ -124,7 +124,7 @@ def _warn_if_over_budget(budget: float, log: list[dict[str, float]]) -> None:
 
 
 class _Coach(BaseCallback):
-    """Lowers PPO's entropy bonus, and keeps the learning curve, the bar and the checkpoints."""
+    """Lowers the entropy bonus, and keeps the learning curve, the bar and the checkpoints."""
 
     def __init__(
         self,
@@ -157,9 +157,13 @@ class _Coach(BaseCallback):
         return trained
 
     def _on_rollout_start(self) -> None:
-        if self._recipe.entropy_bonus and isinstance(self.model, PPO):
+        if self._recipe.entropy_bonus:
             first, last = self._recipe.entropy_bonus
-            self.model.ent_coef = first * (last / first) ** (self._days / self._steps)
+            bonus = first * (last / first) ** (self._days / self._steps)
+            if isinstance(self.model, PPO):
+                self.model.ent_coef = bonus
+            elif isinstance(self.model, SAC):
+                self.model.ent_coef_tensor = torch.tensor(bonus)
         if self._folder and self._due and self._days >= self._due[-1]:
             self._due = [due for due in self._due if due > self._days]
             self.checkpoints.append(self._folder / "checkpoints" / str(self._days))
