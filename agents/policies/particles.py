@@ -7,6 +7,7 @@ import numpy as np
 from contsrtp_env import Scenario
 from contsrtp_env.arrays import FloatArray, IntArray
 from contsrtp_env.customers.priors import ContinuousPrior
+from contsrtp_env.errors import InputError
 from contsrtp_env.scenarios.scenario import model_of
 
 from .beliefs import check_change_rate, draw_rows
@@ -34,6 +35,12 @@ class ContinuousBelief:
     def __init__(self, scenario: Scenario, change_rate: float = 0.0) -> None:
         self._change_rate = check_change_rate(change_rate)
         self._prior, self._evidence = ContinuousPrior(scenario.prices), Evidence(scenario)
+        covered = self._prior.covers(scenario.candidates)
+        if scenario.truth == "candidates" and not covered.all():
+            raise InputError(
+                f"candidates[{covered.argmin()}] lies outside the continuous prior, which could "
+                'never learn it; use belief="finite", or candidates=() for the default ones'
+            )
         self._population = model_of(scenario).population
         self._precision = np.minimum(self._evidence.precision, _FINEST**-2)
         self.reset(np.random.default_rng())

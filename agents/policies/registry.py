@@ -80,7 +80,7 @@ def _eps_greedy(
     return Greedy(env, SetA(_mu(env, mu)), chance, **learning)
 
 
-def _ucb(env: ContsRTPEnv, exploration: float = 0.2) -> Policy:
+def _ucb(env: ContsRTPEnv, exploration: float = 0.05) -> Policy:
     """A model-free bandit for each node and target. It ignores the limits."""
     return UpperConfidenceBound(env, check_number("exploration", exploration, 0, ends="[)"))
 

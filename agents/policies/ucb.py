@@ -14,23 +14,25 @@ from .base import BasePolicy
 class UpperConfidenceBound(BasePolicy):
     """Tries every price once, in random order, then takes the lowest optimistic mean cost.
 
-    It knows nothing of appliances or of the grid. UCB1 expects costs of about 1, so the bonus is
-    scaled by the size of the costs that the node has met under that target.
+    It knows nothing of appliances or of the grid. A price's mean cost is that of all the loads
+    metered under it, held against today's target: counting only the days that had this target, a
+    year would be too short to try each price once. UCB1 expects costs of about 1, so the bonus is
+    scaled by the size of the node's costs.
     """
 
     def __init__(self, env: ContsRTPEnv, exploration: float) -> None:
         super().__init__(env)
-        self._exploration, self._model = exploration, model_of(env.scenario)
-        # For each target met: the count and the sum of costs. Shape: (2, customers, prices).
-        self._tallies: dict[int, FloatArray] = {}
+        self._exploration, self._objective = exploration, model_of(env.scenario).objective
+        self._posted: list[IntArray] = []
+        self._loads_kw: list[FloatArray] = []
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        self._tallies = {}
+        self._posted, self._loads_kw = [], []
 
     def act(self, observation: Observation) -> IntArray:
-        count, total = np.stack(self._arms(self._target_kw(observation)), axis=1)
-        days, tries = count.sum(axis=1, keepdims=True).clip(1), count.clip(1)
+        count, total = self._tallies(self._target_kw(observation))
+        days, tries = max(len(self._posted), 1), count.clip(1)
         scale = np.abs(total).sum(axis=1, keepdims=True) / days
         optimistic = total / tries - self._exploration * scale * np.sqrt(2 * np.log(days) / tries)
         untried = np.where(count == 0, self._rng.random(count.shape), np.inf)
@@ -46,18 +48,17 @@ class UpperConfidenceBound(BasePolicy):
         next_observation: Observation,
         info: dict[str, Any],
     ) -> None:
-        target_kw = self._target_kw(observation)
         posted, load_kw = self._outcome(action, next_observation)
-        costs = self._model.objective.realised(load_kw[None], target_kw[None])[0]
-        for arms, price, cost in zip(self._arms(target_kw), posted, costs, strict=True):
-            arms[0, price] += 1
-            arms[1, price] += cost
+        self._posted.append(posted)
+        self._loads_kw.append(load_kw)
 
-    def _arms(self, target_kw: FloatArray) -> list[FloatArray]:
-        """For each node, a view of its tallies under the scenario's target nearest to today's."""
-        profile_kw = target_kw / self._model.population.size[:, None]
-        distance = ((profile_kw[:, None] - self.scenario.targets_kw) ** 2).sum(axis=2)
-        targets = distance.argmin(axis=1).tolist()
-        for target in set(targets) - self._tallies.keys():
-            self._tallies[target] = np.zeros((2, self._nodes, len(self.scenario.prices)))
-        return [self._tallies[target][:, node] for node, target in enumerate(targets)]
+    def _tallies(self, target_kw: FloatArray) -> FloatArray:
+        """Each price's count, and its loads' total cost. Shape: (2, customers, prices)."""
+        tallies = np.zeros((2, self._nodes * len(self.scenario.prices)))
+        if self._posted:
+            loads_kw = np.array(self._loads_kw)
+            costs = self._objective.realised(loads_kw, np.tile(target_kw, (len(loads_kw), 1, 1)))
+            arms = (self._posted + len(self.scenario.prices) * np.arange(self._nodes)).ravel()
+            tallies[0] = np.bincount(arms, minlength=tallies.shape[1])
+            tallies[1] = np.bincount(arms, costs.ravel(), tallies.shape[1])
+        return tallies.reshape(2, self._nodes, -1)

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..arrays import FloatArray
+from ..arrays import BoolArray, FloatArray
 
 # A θ is a level times a shape. The level is log-uniform; each slot's weight in the shape is
 # uniform, and the weights are then scaled to a mean of 1.
@@ -45,6 +45,13 @@ class ContinuousPrior:
 
     def sample(self, rng: np.random.Generator, count: int) -> FloatArray:
         return self.theta(rng.random((count, self.dimensions)))
+
+    def covers(self, theta: FloatArray) -> BoolArray:
+        """Whether each θ is one that this prior can draw. Shapes: (count, slots) -> (count,)."""
+        level, slack = theta.mean(axis=1) / self._unit, 1 + 1e-9
+        even = theta.max(axis=1) * SLOT_WEIGHTS[0] <= theta.min(axis=1) * SLOT_WEIGHTS[1] * slack
+        covered: BoolArray = even & (level * slack >= LEVELS[0]) & (level <= LEVELS[1] * slack)
+        return covered
 
     def spread(self, count: int) -> FloatArray:
         """`count` candidates with evenly spaced log-levels and unlike shapes, with no seed."""

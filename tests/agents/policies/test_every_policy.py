@@ -41,7 +41,7 @@ ODD_ENVS = {
     "tiny mu": {"mu": 1e-100},
     "skewed prior": {"prior": [1.0] + [1e-30] * 9},
     "one candidate": {"candidates": small_scenario().candidates[:1], "prior": ()},
-    "one price": {"prices": small_scenario().prices[:1]},
+    "one price": {"prices": small_scenario().prices[:1], "candidates": ()},
     "one node and one slot": {
         "feeder": Feeder(parent=[-1], r_ohm=0.1, x_ohm=0.1, s_max_kva=5, nominal_kv=0.4),
         "size": 1,

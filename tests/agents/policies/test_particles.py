@@ -108,3 +108,17 @@ def test_loads_that_fit_no_theta_leave_a_usable_belief():
         belief.update(np.array([0, 3, 7]), np.full((3, 3), load_kw))
     np.testing.assert_allclose(belief.weights.sum(axis=1), 1)
     assert (belief.sample(rng) > 0).all()
+
+
+def test_the_prior_covers_its_own_draws_and_nothing_beyond_its_levels_or_shapes():
+    prior = ContinuousPrior(small_scenario().prices)
+    corners = prior.theta(np.array([[0.0, 0, 1, 1], [1.0, 1, 0, 0]]))
+    assert prior.covers(np.vstack([prior.sample(np.random.default_rng(0), 500), corners])).all()
+    lopsided = corners[1] * [1, 0.9, 1]
+    assert not prior.covers(np.array([0.99 * corners[0], 1.01 * corners[1], lopsided])).any()
+
+
+def test_a_continuous_belief_is_refused_where_it_could_never_learn_the_truth():
+    usual = small_scenario()
+    with pytest.raises(ValueError, match=r"candidates\[0\] lies outside the continuous prior"):
+        ContinuousBelief(small_scenario(candidates=usual.candidates / 3))
