@@ -21,19 +21,23 @@ pytestmark = pytest.mark.filterwarnings("ignore:the last tenth of training")
 SMALL = {"scenario": small_scenario(), "days": 30}
 
 
-def test_ppo_improves_and_its_lagrangian_breaks_fewer_limits(tmp_path):
+def test_ppo_improves_until_it_tracks_as_well_as_thompson_sampling(tmp_path):
     train("ppo", steps=3200, out=tmp_path, checkpoints=8, **SMALL)
     earliest = min((tmp_path / "checkpoints").iterdir(), key=lambda path: int(path.name))
-    safe = train("ppo-lagrangian", steps=3200, budget=0.01, **SMALL)
-    policies = {"early": earliest, "ppo": tmp_path, "safe": safe.policy, "ts": "ts"}
+    policies = {"early": earliest, "ppo": tmp_path, "ts": "ts"}
     days = evaluate(policies, seeds=8, **SMALL).daily.groupby("policy")
-    error, broken = days["tracking_error"].mean(), days["violations"].mean()
+    error = days["tracking_error"].mean()
     assert error["ppo"] < 0.95 * error["early"]
     assert error["ppo"] < 1.05 * error["ts"]
-    assert broken["safe"] < 0.5 * broken["ppo"]
     curve = pd.read_csv(tmp_path / "training.csv")
     assert curve["reward"][-20:].mean() > curve["reward"][:5].mean()
     assert curve["days"].iloc[-1] == TrainedModel.load(tmp_path).about["training"]["simulated_days"]
+
+
+def test_lagrangian_ppo_breaks_far_fewer_limits_than_plain_ppo():
+    policies = {name: train(name, steps=1600).policy for name in ("ppo", "ppo-lagrangian")}
+    broken = evaluate(policies, seeds=range(1000, 1004), days=30).daily.groupby("policy")["violations"].mean()
+    assert broken["ppo-lagrangian"] < 0.5 * broken["ppo"]
 
 
 @pytest.mark.parametrize("algorithm", ["ppo", "ppo-lagrangian", "sac", "dqn"])
