@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from contsrtp_env.arrays import FloatArray
+from contsrtp_env.arrays import FloatArray, IntArray
 
 from .problem import Decision, Problem
 
@@ -22,7 +22,7 @@ class Memo(Generic[Result]):
     def __init__(self) -> None:
         self._results: dict[bytes, Result] = {}
 
-    def get(self, inputs: Iterable[FloatArray], compute: Callable[[], Result]) -> Result:
+    def get(self, inputs: Iterable[FloatArray | IntArray], compute: Callable[[], Result]) -> Result:
         key = hashlib.sha256(b"".join(array.tobytes() for array in inputs)).digest()
         if key not in self._results:
             if len(self._results) >= _MOST_RESULTS:

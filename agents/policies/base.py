@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from contsrtp_env.arrays import FloatArray, IntArray, Observation
 from contsrtp_env.envs.env import ContsRTPEnv
 from contsrtp_env.envs.inputs import checked_action
@@ -61,6 +59,4 @@ class BasePolicy:
 def _one_day(values: FloatArray) -> FloatArray:
     if values.ndim != 2:
         raise InputError("got a batch of observations; a policy takes those of one env, one by one")
-    if not np.isfinite(values).all():
-        raise InputError("the observation holds NaN or infinity; pass it as the env gives it")
     return values

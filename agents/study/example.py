@@ -13,6 +13,7 @@ from .records import BeliefOnDay, Example, FlowCheck, Recurrence
 
 PAPERS_DAYS = (1, 15, 30, 90, 180)
 _PLOTTED_DAYS = 60
+_BATCH_VALUES = 10_000
 _DIGITS = 6
 
 
@@ -84,6 +85,7 @@ class _FlowComparison:
     def __init__(self, env: ContsRTPEnv) -> None:
         self._scenario = env.scenario
         self._plotted_days = set(np.linspace(1, env.days, _PLOTTED_DAYS).round().tolist())
+        self._waiting: dict[int, tuple[FloatArray, FloatArray]] = {}
         self._check = FlowCheck(
             voltage_pu=[],
             line_loading=[],
@@ -96,30 +98,39 @@ class _FlowComparison:
         )
 
     def add(self, day: int, p_kw: FloatArray, q_kvar: FloatArray) -> None:
-        check, feeder = self._check, self._scenario.feeder
+        self._waiting[day] = p_kw, q_kvar
+        if len(self._waiting) * p_kw.size >= _BATCH_VALUES:
+            self._compare()
+
+    def result(self) -> FlowCheck:
+        if self._waiting:
+            self._compare()
+        return self._check
+
+    def _compare(self) -> None:
+        """Solve the waiting days as one batch."""
+        check, feeder, days = self._check, self._scenario.feeder, list(self._waiting)
+        p_kw, q_kvar = zip(*(self._waiting.pop(day) for day in days), strict=True)
         ac, linear = ac_power_flow(feeder, p_kw, q_kvar), lindistflow(feeder, p_kw, q_kvar)
-        solved = ~ac.diverged
+        solved = np.broadcast_to(~ac.diverged[:, None], ac.voltage_pu.shape)
         check.diverged_slots += int(ac.diverged.sum())
-        if not solved.any():
-            return
         in_ac, in_linear = self._broken(ac) & solved, self._broken(linear) & solved
         check.broken_in_both += int((in_ac & in_linear).sum())
         check.broken_in_ac_only += int((in_ac & ~in_linear).sum())
         check.broken_in_linear_only += int((in_linear & ~in_ac).sum())
 
-        voltage = np.stack([ac.voltage_pu, linear.voltage_pu])[..., solved].reshape(2, -1)
-        loading = np.stack([ac.line_loading, linear.line_loading])[..., solved].reshape(2, -1)
-        check.voltage_error_pu = max(check.voltage_error_pu, float(np.ptp(voltage, axis=0).max()))
-        check.loading_error = max(check.loading_error, float(np.ptp(loading, axis=0).max()))
-        if day in self._plotted_days:
-            for place in (voltage[0].argmin(), voltage[0].argmax()):
-                check.voltage_pu.append(tuple(voltage[:, place].round(_DIGITS).tolist()))
-            check.line_loading.append(
-                tuple(loading[:, loading[0].argmax()].round(_DIGITS).tolist())
-            )
-
-    def result(self) -> FlowCheck:
-        return self._check
+        # A slot that diverged holds LinDistFlow's values, so it adds no error.
+        voltages = np.stack([ac.voltage_pu, linear.voltage_pu])
+        loadings = np.stack([ac.line_loading, linear.line_loading])
+        check.voltage_error_pu = max(check.voltage_error_pu, float(np.ptp(voltages, axis=0).max()))
+        check.loading_error = max(check.loading_error, float(np.ptp(loadings, axis=0).max()))
+        for row, day in enumerate(days):
+            if day in self._plotted_days and solved[row].any():
+                voltage, loading = voltages[:, row, solved[row]], loadings[:, row, solved[row]]
+                for place in (voltage[0].argmin(), voltage[0].argmax()):
+                    check.voltage_pu.append(tuple(voltage[:, place].round(_DIGITS).tolist()))
+                heaviest = loading[:, loading[0].argmax()]
+                check.line_loading.append(tuple(heaviest.round(_DIGITS).tolist()))
 
     def _broken(self, flow: PowerFlow) -> BoolArray:
         low, high = self._scenario.min_voltage_pu, self._scenario.max_voltage_pu

@@ -11,6 +11,7 @@ from contsrtp_env.envs.inputs import checked_action
 from contsrtp_env.errors import InputError
 
 from ..planning.clairvoyant import Clairvoyant
+from ..planning.memo import Memo
 
 
 class Score(NamedTuple):
@@ -32,6 +33,7 @@ class Judge:
         self._env = pricing_env(env)
         self._mu = self._env.scenario.mu
         self._clairvoyant = Clairvoyant(self._env.scenario, self._env.power_flow, self._mu)
+        self._scores: Memo[Score] = Memo()
 
     def score(
         self, observation: Observation, action: IntArray, theta: FloatArray | None = None
@@ -48,6 +50,14 @@ class Judge:
                 f"theta has shape {theta.shape}; give {target_kw.shape}, as in "
                 "env.unwrapped.true_theta"
             )
+        score = self._scores.get(
+            (theta, target_kw, prices), lambda: self._score(theta, target_kw, prices)
+        )
+        return score._replace(
+            node_regret=score.node_regret.copy(), oracle_action=score.oracle_action.copy()
+        )
+
+    def _score(self, theta: FloatArray, target_kw: FloatArray, prices: IntArray) -> Score:
         day = self._clairvoyant.day(theta, target_kw)
         nodes, best = np.arange(len(prices)), day.best.prices
         node_regret = day.cost[nodes, prices] - day.cost[nodes, best]
@@ -59,5 +69,5 @@ class Judge:
             risk=risk,
             unsafe=risk > self._mu,
             node_regret=node_regret,
-            oracle_action=best.copy(),
+            oracle_action=best,
         )
