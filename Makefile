@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench clean
+.PHONY: demo test release-check notebooks notebooks-check bench clean
 
 demo: .venv/core.installed
 	$(BIN)/contsrtp run --scenario comed38 --seeds 10 --days 365 --out results/demo --overwrite
@@ -11,6 +11,17 @@ test: .venv/dev.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -n 2
+
+# Installs a wheel, and then from git, into new venvs outside the checkout.
+release-check: .venv/dev.installed
+	$(BIN)/pytest -m release tests/release
+
+# Refreshes the outputs that are stored in the notebooks.
+notebooks: .venv/dev.installed
+	$(BIN)/python notebooks/execute.py --save
+
+notebooks-check: .venv/dev.installed
+	$(BIN)/python notebooks/execute.py
 
 bench: .venv/bench.installed
 	$(BIN)/python -m benchmarks
