@@ -39,9 +39,9 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not one of `known`, with the nearest one that is."""
     names = list(known)
     nearest = difflib.get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
-    hint = f"did you mean {nearest[0]!r}? " if nearest else ""
+    hint = f"; did you mean {nearest[0]!r}?" if nearest else "."
     choices = f"The choices are: {', '.join(names)}" if names else "There are none to choose from"
-    return f"unknown {kind} {name!r}; {hint}{choices}"
+    return f"unknown {kind} {name!r}{hint} {choices}"
 
 
 def check_choice(kind: str, name: object, known: Collection[str]) -> str:

@@ -46,6 +46,26 @@ def test_the_env_never_imports_the_agents():
     assert not top_levels(imports_in("contsrtp_env")) & {"contsrtp_agents", "agents"}
 
 
+@pytest.mark.parametrize(
+    ("package", "layers"),
+    [
+        ("contsrtp_env", ["data", "tables", "grid", "customers", "scenarios", "envs"]),
+        ("agents", ["planning", "policies", "study", "rl", "commands"]),
+    ],
+)
+def test_no_folder_imports_a_later_one_as_it_loads(package, layers):
+    upward = [
+        f"{path.relative_to(ROOT)} imports {node.module}"
+        for rank, layer in enumerate(layers)
+        for path in (ROOT / package / layer).rglob("*.py")
+        for node in ast.parse(code_of(path)).body
+        if isinstance(node, ast.ImportFrom)
+        and node.level == len(path.relative_to(ROOT / package).parts)
+        and (node.module or node.names[0].name).partition(".")[0] in layers[rank + 1 :]
+    ]
+    assert upward == []
+
+
 def test_the_notebooks_import_only_public_names():
     for name in imports_in("notebooks", "*.ipynb"):
         package, _, member = name.partition(".")

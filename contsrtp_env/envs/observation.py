@@ -64,6 +64,10 @@ class ObservationLayout:
 
     def split(self, observation: ArrayLike) -> ObservationParts:
         """The parts of an observation, or of a batch of them, in real units."""
+        if isinstance(observation, tuple) and observation and isinstance(observation[-1], dict):
+            raise InputError(
+                "the observation is the whole tuple from reset or step; pass only its first item"
+            )
         values = finite_array("observation", observation)
         if values.shape[-1:] != self._low.shape:
             raise InputError(

@@ -184,6 +184,11 @@ def _content(path: Path) -> dict[str, Any]:
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        if path.suffix.lower() in {".json", ".csv"}:
+            raise InputError(
+                f"{path} is no scenario file, which is TOML; give a feeder with --feeder and solar "
+                "with --solar, or in Python use Scenario.from_feeder"
+            ) from None
         raise InputError(
             f"{path} is not valid TOML ({error}); {_syntax_cure(text, error)}"
         ) from None

@@ -145,3 +145,10 @@ def test_a_bad_scenario_is_refused(changes, message):
 )
 def test_only_an_observation_can_be_split(observation, message):
     assert_refused(lambda: small_env().unwrapped.layout.split(observation), message)
+
+
+def test_the_whole_result_of_reset_or_step_is_not_taken_for_an_observation():
+    env = small_env(days=2)
+    split = env.unwrapped.layout.split
+    assert_refused(lambda: split(env.reset(seed=0)), "only its first item")
+    assert_refused(lambda: split(env.step([0, 0, 0])), "only its first item")

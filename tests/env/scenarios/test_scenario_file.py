@@ -238,3 +238,10 @@ def test_all_faults_come_at_once_with_those_of_the_files_named(load, tmp_path):
 def test_a_bad_file_is_refused_with_its_cause(load, text, message):
     with pytest.raises(ContsRTPError, match=message):
         load(text)
+
+
+@pytest.mark.parametrize(("name", "text"), [("grid.json", '{"bus": []}'), ("lines.CSV", LINES)])
+def test_a_feeder_given_as_a_scenario_is_pointed_to_its_own_option(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(ContsRTPError, match="give a feeder with --feeder"):
+        load_scenario(tmp_path / name)
