@@ -1,10 +1,12 @@
 """Start-up time and peak memory, each in a process of its own."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import psutil
 
@@ -29,6 +31,11 @@ for _ in range(400):
 _COMMAND = "from contsrtp_agents.cli import main; main()"
 
 
+class Peak(NamedTuple):
+    used_mb: float  # Pages that several processes share, such as a library's code, count once.
+    resident_mb: float  # They count once for each process.
+
+
 def footprint() -> Iterator[Row]:
     ours, peer = in_turns(
         lambda: subprocess.run([sys.executable, "-c", _ONE_STEP], check=True),
@@ -38,29 +45,35 @@ def footprint() -> Iterator[Row]:
     times = duration(ours), f"importing Gymnasium and Numba: {duration(peer)}"
     yield Row("Import, make and one step", *times, f"{ours / peer:.1f} ×", "< 1.5 s", ours < 1.5)
 
-    many, one = (_peak_mb(_VECTOR_YEAR.format(envs)) for envs in (1024, 1))
+    many, one = (_peak(_VECTOR_YEAR.format(envs)).resident_mb for envs in (1024, 1))
     sizes = f"{many:.0f} MB", f"one env: {one:.0f} MB", f"{many - one:.0f} MB added"
     yield Row("Peak memory of 1,024 envs", *sizes, "< 200 MB", many - one < 200)
 
     with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        peak = _peak_mb(_COMMAND, "run", "--seeds", "10", "--days", "365", "--out", folder)
-        taken = time.perf_counter() - start
-    yield Row("The demo, on all cores", duration(taken), "", "", "< 120 s", taken < 120)
-    yield Row("Its peak memory, all processes", f"{peak:.0f} MB", "", "", "< 1 GB", peak < 1000)
+        demo = _COMMAND, "run", "--seeds", "10", "--out", f"{folder}/results", "--overwrite"
+        for work in ("The demo on all cores, compiling first", "The same, already compiled"):
+            start = time.perf_counter()
+            used, resident = _peak(*demo, NUMBA_CACHE_DIR=folder)
+            taken = time.perf_counter() - start
+            yield Row(work, duration(taken), "", "", "< 120 s", taken < 120)
+            sizes = f"{used:,.0f} MB", "", f"resident sizes add up to {resident:,.0f} MB"
+            yield Row("Its peak memory, all processes", *sizes, "< 1 GB", used < 1000)
 
 
-def _peak_mb(program: str, *arguments: str) -> float:
-    """The largest resident memory of a Python program and its children, sampled as it runs."""
-    command, peak = [sys.executable, "-c", program, *arguments], 0
-    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+def _peak(program: str, *arguments: str, **variables: str) -> Peak:
+    """The most memory that a Python program and its children take, sampled as it runs on Linux."""
+    command, used, resident = [sys.executable, "-c", program, *arguments], 0, 0
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with psutil.Popen(command, env=os.environ | variables, **quiet) as process:
         while process.poll() is None:
             try:
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
+                sizes = [member.memory_full_info() for member in family]
             except psutil.NoSuchProcess:  # One of them ended between two looks.
                 continue
-            time.sleep(0.02)
+            used = max(used, sum(size.pss for size in sizes))
+            resident = max(resident, sum(size.rss for size in sizes))
+            time.sleep(0.05)
     if process.returncode:
         raise RuntimeError(f"{command} failed")
-    return peak / 1e6
+    return Peak(used / 1e6, resident / 1e6)

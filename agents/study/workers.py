@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from contsrtp_env.errors import ContsRTPError
 
+from ..policies.registry import POLICIES
 from .entrants import Named
 from .episode import Failure, Outcome, Runner, Task
 from .plan import Plan
@@ -44,8 +45,7 @@ class Processes(Workers):
         self._pool = Pool(jobs)
 
     def run(self, tasks: Iterator[Task]) -> Iterator[tuple[Task, Outcome]]:
-        # While the workers start, compile the kernels that every run needs, once for them all.
-        Runner(self._plan.setup._replace(days=1)).run(Named("oracle"), Task("", 0, in_detail=True))
+        self._compile_kernels()
         setup, policies = self._parcels
         calls = ((task, partial(run_parcel, setup, policies[task.label], task)) for task in tasks)
         for task, outcome in self._pool.unordered(calls):
@@ -61,3 +61,11 @@ class Processes(Workers):
 
     def close(self) -> None:
         self._pool.close()
+
+    def _compile_kernels(self) -> None:
+        """Play a day while the workers start, so that each need not spend memory on compiling."""
+        runner, planned = Runner(self._plan.setup._replace(days=1)), self._plan.policies.values()
+        runner.run(Named("oracle"), Task("", 0, in_detail=True))
+        for policy in planned:
+            if isinstance(policy, Named) and policy.name in POLICIES:
+                runner.run(policy, Task("", 0, in_detail=False))
