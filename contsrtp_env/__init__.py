@@ -32,8 +32,8 @@ __all__ = [
     "ac_power_flow",
     "lindistflow",
     "load_scenario",
-    "read_solar",
     "parallel_env",
+    "read_solar",
 ]
 
 # The env checks the order of calls and its actions itself, with errors that name the cure.

@@ -30,7 +30,7 @@ class ContsRTPParallelEnv(ParallelEnv):  # type: ignore[misc]
     load, with one entry a slot each, and then the day. `state()` is the whole of it.
 
     ## Reward
-    Minus the node's own cost. The rewards of all agents sum to the single env's, to float32 precision.
+    Minus the node's own cost. The agents' rewards sum to the single env's, to float32 precision.
 
     ## Info
     `cost` and `diverged` are the whole feeder's, the same for every agent. The other keys of the

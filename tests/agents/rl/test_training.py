@@ -36,7 +36,8 @@ def test_ppo_improves_until_it_tracks_as_well_as_thompson_sampling(tmp_path):
 
 def test_lagrangian_ppo_breaks_far_fewer_limits_than_plain_ppo():
     policies = {name: train(name, steps=1600).policy for name in ("ppo", "ppo-lagrangian")}
-    broken = evaluate(policies, seeds=range(1000, 1004), days=30).daily.groupby("policy")["violations"].mean()
+    daily = evaluate(policies, seeds=range(1000, 1004), days=30).daily
+    broken = daily.groupby("policy")["violations"].mean()
     assert broken["ppo-lagrangian"] < 0.5 * broken["ppo"]
 
 

@@ -21,8 +21,8 @@ UNUSUAL = {"counts": "poisson", "weather": "independent", "drift_per_day": 0.3}
 class AlwaysExtreme(np.random.Generator):
     """Every normal number is further out than any that NumPy has made."""
 
-    def standard_normal(self, out):
-        out[:] = self.choice([-14.0, 14.0], out.shape)
+    def standard_normal(self, size):
+        return self.choice([-14.0, 14.0], size)
 
 
 @pytest.mark.parametrize("power_flow", ["lindistflow", "ac"])
