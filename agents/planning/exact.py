@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,14 +21,16 @@ from .solver import solve_fast
 RELATIVE_GAP = 1e-6
 # HiGHS lets a row be broken by 1e-6. Scaling the rows up makes that a billionth of a limit.
 _ROW_SCALE = 1e3
-_OPTIMAL, _INFEASIBLE = 0, 2
+_OPTIMAL, _OUT_OF_TIME, _INFEASIBLE = 0, 1, 2
 
 
-def solve_exact(problem: Problem) -> Decision:
+def solve_exact(problem: Problem, seconds: float = np.inf) -> Decision:
     """Solve with no limits, cut off the answer where it breaks one, and repeat.
 
     A cut never excludes feasible prices, so the first answer that breaks no limit is optimal.
+    If `seconds` run out first, it gives the fast solver's prices with HiGHS's lower bound.
     """
+    deadline = time.perf_counter() + seconds
     prices = problem.cost.argmin(axis=1)
     floor = lower_bound = total_cost(problem, prices)
     extra_cost = problem.cost - problem.cost.min(axis=1, keepdims=True)
@@ -36,16 +39,20 @@ def solve_exact(problem: Problem) -> Decision:
     constraints = [LinearConstraint(one_each, 1, 1)]
     while (over := excess(problem, prices)).max() > TOLERANCE:
         constraints += _cuts(problem, prices, over)
+        seconds_left = max(deadline - time.perf_counter(), 0)
         with _quiet_stdout():
             result = milp(
                 (extra_cost + floor / len(prices)).ravel() / scale,
                 constraints=constraints,
                 integrality=np.ones(problem.cost.size, dtype=np.int64),
                 bounds=Bounds(0, 1),
-                options={"mip_rel_gap": RELATIVE_GAP},
+                options={"mip_rel_gap": RELATIVE_GAP, "time_limit": seconds_left},
             )
         if result.status == _INFEASIBLE:
             return solve_fast(problem)._replace(lower_bound=np.inf)
+        if result.status == _OUT_OF_TIME:
+            proven = max(lower_bound, (result.mip_dual_bound or -np.inf) * scale)
+            return solve_fast(problem)._replace(lower_bound=proven)
         if result.status != _OPTIMAL or result.x is None or result.mip_dual_bound is None:
             raise ContsRTPError(f'HiGHS failed: {result.message}; use solver="fast"')
         prices = result.x.reshape(problem.cost.shape).argmax(axis=1)

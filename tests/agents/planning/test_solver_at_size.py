@@ -58,3 +58,10 @@ def test_each_solvers_bound_lies_below_the_others_cost(answers):
 def test_these_days_need_the_beam_search(answers, monkeypatch):
     monkeypatch.setattr(solver, "_BEAMS", ())
     assert any(solve_fast(problem).cost > fast.cost for problem, fast, _ in answers)
+
+
+def test_out_of_time_the_exact_solver_gives_the_fast_prices_and_a_valid_bound(answers):
+    for problem, fast, exact in answers:
+        hurried = solve_exact(problem, seconds=0)
+        assert np.array_equal(hurried.prices, fast.prices)
+        assert problem.cost.min(axis=1).sum() <= hurried.lower_bound < exact.lower_bound
