@@ -63,19 +63,7 @@ def sweep(rows: Rows, prices: IntArray, fine: FloatArray) -> bool:
     fined, moved = np.empty(rows.cost.shape[1]), False
     for customer in range(len(prices)):
         old = new = prices[customer]
-        for price in range(len(fined)):
-            fined[price] = rows.cost[customer, price]
-        for entry in range(rows.first[customer], rows.first[customer + 1]):
-            row, weight = rows.row[entry], rows.weight[entry]
-            means = rows.mean_kw[customer, rows.side[row]]
-            variances = rows.variance_kw2[customer, rows.slot[row]]
-            others_mean = mean[row] - weight * means[old]
-            others_variance = variance[row] - weight**2 * variances[old]
-            z, charge = rows.z[row], fine[row]
-            for price in range(len(fined)):
-                new_mean = others_mean + weight * means[price]
-                over = row_excess(new_mean, others_variance + weight**2 * variances[price], z)
-                fined[price] += charge * max(over, 0.0)
+        fined_costs(rows, customer, old, fine, mean, variance, fined)
         for price in range(len(fined)):
             if fined[price] < fined[new]:
                 new = price
@@ -83,6 +71,34 @@ def sweep(rows: Rows, prices: IntArray, fine: FloatArray) -> bool:
             add_move(rows, customer, old, new, mean, variance)
             prices[customer], moved = new, True
     return moved
+
+
+@compiled
+def fined_costs(
+    rows: Rows,
+    customer: int,
+    old: int,
+    fine: FloatArray,
+    mean: FloatArray,
+    variance: FloatArray,
+    fined: FloatArray,
+) -> None:
+    """Fill in each price's cost plus fines, if one customer took it in place of `old`."""
+    for price in range(len(fined)):
+        fined[price] = rows.cost[customer, price]
+    for entry in range(rows.first[customer], rows.first[customer + 1]):
+        row, weight = rows.row[entry], rows.weight[entry]
+        if not fine[row]:
+            continue
+        means = rows.mean_kw[customer, rows.side[row]]
+        variances = rows.variance_kw2[customer, rows.slot[row]]
+        others_mean = mean[row] - weight * means[old]
+        others_variance = variance[row] - weight**2 * variances[old]
+        z, charge = rows.z[row], fine[row]
+        for price in range(len(fined)):
+            new_mean = others_mean + weight * means[price]
+            over = row_excess(new_mean, others_variance + weight**2 * variances[price], z)
+            fined[price] += charge * max(over, 0.0)
 
 
 @compiled

@@ -14,17 +14,22 @@ from .relaxation import Relaxation, relax
 from .repair import least_excess, repair
 from .rows import overlooked, rows_of
 from .search import improve
+from .tabu import Tabu, tabu_search
 
 # The relaxation's temperatures, as shares of a node's typical spread of costs.
 _HOT, _WARM, _COLD = 1e-2, 2e-3, 3e-4
 _BUDGET = 4_000
-# Each beam search runs only if the proven gap is still above its share of the cost.
-_BEAMS = (
+# Each further search runs only if the proven gap is still above its share of the cost.
+_STAGES: tuple[tuple[float, Beam | Tabu], ...] = (
     (0.001, Beam(100_000, 5, 0.4)),
     (0.004, Beam(500_000, 5, 0.25)),
     (0.006, Beam(2_000_000, 7, 0.4)),
     (0.015, Beam(4_000_000, 4, 0.15)),
     (0.030, Beam(16_000_000, 8, 0.25)),
+    (0.030, Tabu(50_000_000, 1.1)),
+    (0.050, Tabu(300_000_000, 1.05)),
+    (0.080, Beam(64_000_000, 8, 0.5)),
+    (0.080, Beam(64_000_000, 16, 0.5)),
 )
 
 
@@ -37,12 +42,12 @@ def solve_fast(problem: Problem) -> Decision:
     search = _Search(problem, prices, over)
     if not search.is_settled():
         search.try_from(search.relaxation.prices, gently=True)
-    for wide_gap, beam in _BEAMS:
+    for wide_gap, stage in _STAGES:
         for _ in range(2):  # A second time if the first brought a limit to light.
-            if search.is_settled(wide_gap) or not beam.is_wide_enough(search.rows):
+            if search.is_settled(wide_gap) or (found := search.proposal(stage)) is None:
                 break
             rows = search.rows
-            search.try_from(beam_search(rows, search.relaxation, search.gap, beam))
+            search.try_from(found)
             if search.rows is rows:
                 break
     return search.decision()
@@ -65,15 +70,22 @@ class _Search:
                 break
             self._add_rows(fresh, self.relaxation.prices, self.relaxation.multiplier)
 
-    @property
-    def gap(self) -> float:
-        """Better prices must have a total reduced cost below this."""
-        return self._cost - self.relaxation.lower_bound
-
     def is_settled(self, share: float = 0.0) -> bool:
         """Whether no prices are feasible, or the best are proven within a share of the optimum."""
         close = self._cost <= self._lower_bound + share * abs(self._lower_bound)
         return close or self._lower_bound > self._dearest
+
+    def proposal(self, stage: Beam | Tabu) -> IntArray | None:
+        """The prices that a further search finds, or None if it does not suit this problem."""
+        rows, relaxation = self.rows, self.relaxation
+        if isinstance(stage, Beam):
+            gap = self._cost - relaxation.lower_bound
+            return beam_search(rows, relaxation, gap, stage) if stage.is_wide_enough(rows) else None
+        if self._best is None or not (steps := stage.steps(rows)):
+            return None
+        large = self._scale * self._spread
+        fine = np.clip(2 * relaxation.multiplier, large / 16, large)
+        return tabu_search(rows, self._best, fine, steps, stage.raise_by)
 
     def try_from(self, prices: IntArray, *, gently: bool = False) -> None:
         """Repair and improve `prices`, and keep the result if it is the best so far."""

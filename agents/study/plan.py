@@ -5,6 +5,7 @@ import itertools
 import platform
 from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
@@ -47,10 +48,7 @@ class Plan(NamedTuple):
             power_flow=power_flow,
             focus_node=scenario.feeder.node_ids[scenario.customer_nodes[focus]],
         )
-        versions = {name: version(name) for name in _PACKAGES}
-        return Manifest(
-            settings=settings, versions={**versions, "python": platform.python_version()}
-        )
+        return Manifest(settings=settings, versions=_versions())
 
 
 def make_plan(
@@ -72,6 +70,11 @@ def make_plan(
             f"limit of {MAX_ROWS:,} rows in one table; split the seeds over several studies"
         )
     return Plan(setup, factories, seed_list)
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES} | {"python": platform.python_version()}
 
 
 def _checked_seeds(seeds: int | Iterable[int]) -> list[int]:
