@@ -143,19 +143,23 @@ def _lowest(scores: FloatArray, most: int) -> IntArray:
     best, high = 0, scores[0]
     for place, score in enumerate(scores):
         best, high = place if score < scores[best] else best, max(high, score)
-    low, kept = scores[best], np.empty(min(most, len(scores)), dtype=np.int64)
-    if len(scores) <= most:
-        low = high
-    for _ in range(64 if len(scores) > most > 1 else 0):
-        middle, under = (low + high) / 2, 0
+    least, kept = scores[best], np.empty(min(most, len(scores)), dtype=np.int64)
+    # Scores differ by many orders of magnitude, so it is the logarithm of the rise that is halved.
+    ceiling = high if len(scores) <= most else least
+    low_rise, high_rise = 1e-30 * (high - least), high - least
+    for _ in range(32 if len(scores) > most > 1 else 0):
+        rise, under = math.sqrt(low_rise * high_rise), 0
         for place in range(len(scores)):
-            under += scores[place] <= middle
-        low, high = (middle, high) if under <= most else (low, middle)
-        if 0.9 * most <= under <= most:
-            break
+            under += scores[place] <= least + rise
+        if under > most:
+            high_rise = rise
+        else:
+            low_rise, ceiling = rise, least + rise
+            if under >= 0.9 * most:
+                break
     kept[0], found = best, 1
     for place, score in enumerate(scores):
-        if score <= low and place != best and found < len(kept):
+        if score <= ceiling and place != best and found < len(kept):
             kept[found] = place
             found += 1
     return kept[:found]
