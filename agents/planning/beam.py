@@ -139,7 +139,7 @@ def _search(
 
 @compiled
 def _lowest(scores: FloatArray, most: int) -> IntArray:
-    """The places of the lowest `most` scores, or of slightly fewer, by bisecting on a ceiling."""
+    """The places of the lowest `most` scores, or of fewer where some tie, by bisection."""
     best, high = 0, scores[0]
     for place, score in enumerate(scores):
         best, high = place if score < scores[best] else best, max(high, score)

@@ -21,6 +21,7 @@ class Forecast(Protocol):
     high_kw: FloatArray
     low_kw: FloatArray
     variance_kw2: FloatArray
+    is_gaussian: bool  # Then z is the same at all prices.
 
     def z(self, network: Network, prices: IntArray, level: float, bound: FloatArray) -> FloatArray:
         """Each limit's z: it is broken at most `level` of the time if mean + z·deviation ≤ bound.
@@ -45,6 +46,8 @@ def normal_z(level: float) -> float:
 class GaussianForecast:
     """Gaussian loads with a known response, or with one known to lie from `lowest` up to it."""
 
+    is_gaussian = True
+
     def __init__(
         self, population: Population, response: FloatArray, lowest: FloatArray | None = None
     ) -> None:
@@ -66,6 +69,8 @@ class PoissonForecast(GaussianForecast):
     Each limit's sum is taken to be the shifted gamma variable with its exact mean, variance and
     skewness, whose tail follows from Wilson and Hilferty's cube-root rule.
     """
+
+    is_gaussian = False
 
     def __init__(self, population: Population, response: FloatArray) -> None:
         super().__init__(population, response)

@@ -50,6 +50,8 @@ class _Loads(NamedTuple):
 class MixtureForecast:
     """The loads that a belief predicts."""
 
+    is_gaussian = False
+
     def __init__(self, population: Population, belief: UncertainResponse) -> None:
         mean, variance = belief.response_moments()
         self._population, self._belief = population, belief

@@ -12,12 +12,14 @@ from contsrtp_env.errors import check_choice
 from .forecasts import Forecast, moments, normal_z
 from .limits import LIMITS
 from .memo import RememberingSolver
-from .problem import TOLERANCE, Decision, Problem, excess
+from .problem import TOLERANCE, Decision, Problem, excess, total_cost
 from .solver import solve_fast
 
 _ROUNDS = 24
 # A first answer stands if its limits moved by less than this many deviations from the guess.
 _SETTLED = 0.03
+# With so few customers a sum is far from Gaussian, so the guess can rule out much cheaper prices.
+_FEW_CUSTOMERS = 6
 
 
 class Chance(NamedTuple):
@@ -60,12 +62,50 @@ class Planner:
         problem = Problem(
             network, cost, *tables, np.full(bound.shape, normal_z(chance.level)), bound
         )
+        decision = self._settled(problem, target_kw, chance, least)
+        if decision.feasible and len(cost) <= _FEW_CUSTOMERS and not forecast.is_gaussian:
+            prices = self._polished(problem, target_kw, chance, decision.prices)
+            return Decision(prices, True, total_cost(problem, prices), least)
+        return decision
+
+    def _actual(
+        self, problem: Problem, target_kw: FloatArray, chance: Chance, prices: IntArray
+    ) -> Problem:
+        """The problem with the z and the bounds that hold at `prices`."""
+        bound = self.limits.bound(target_kw, chance.forecast, prices)
+        z = chance.forecast.z(problem.network, prices, chance.level, bound)
+        return problem._replace(z=z, bound=bound)
+
+    def _polished(
+        self, problem: Problem, target_kw: FloatArray, chance: Chance, prices: IntArray
+    ) -> IntArray:
+        """Keep making the single change that saves most and passes the true constraints."""
+        means_only = problem._replace(z=np.zeros_like(problem.z))
+        while True:
+            change = problem.cost - problem.cost[np.arange(len(prices)), prices, None]
+            cheaper = np.argwhere(change < 0)[np.argsort(change[change < 0], kind="stable")]
+            for customer, price in cheaper:
+                trial = prices.copy()
+                trial[customer] = price
+                if excess(means_only, trial).max() > TOLERANCE:
+                    continue
+                if (
+                    excess(self._actual(problem, target_kw, chance, trial), trial).max()
+                    <= TOLERANCE
+                ):
+                    prices = trial
+                    break
+            else:
+                return prices
+
+    def _settled(
+        self, problem: Problem, target_kw: FloatArray, chance: Chance, least: float
+    ) -> Decision:
+        """Solve, check and solve again, until the answer passes at its own true values."""
         passed: Decision | None = None
         for attempt in range(_ROUNDS):
             decision = self._solve(problem)
-            bound = self.limits.bound(target_kw, forecast, decision.prices)
-            z = forecast.z(network, decision.prices, chance.level, bound)
-            actual = problem._replace(z=z, bound=bound)
+            actual = self._actual(problem, target_kw, chance, decision.prices)
             if attempt == 0 and _same(problem, actual):
                 return decision
             over = excess(actual, decision.prices)

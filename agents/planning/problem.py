@@ -60,7 +60,8 @@ class Decision(NamedTuple):
         prices: For each customer node, an index into the price vectors.
         feasible: Whether they meet every limit. If not, they are those found to exceed least.
         cost: Their cost.
-        lower_bound: No feasible prices cost less. It is infinite if there are proven to be none.
+        lower_bound: No feasible prices of the `Problem` that was solved cost less. It is infinite
+            if there are proven to be none.
     """
 
     prices: IntArray

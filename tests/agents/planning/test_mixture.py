@@ -123,3 +123,27 @@ def test_set_b_holds_nu_while_it_learns_and_comes_close_to_it(belief, power_flow
             observation = advance(env, policy, observation)[1]
     assert len(worst) >= 8
     assert 0.7 * nu < max(worst) <= nu + sampling_error(nu, draws)
+
+
+@pytest.mark.parametrize("s_max_kva", [14, 15, 16, 17, 18])
+def test_set_b_posts_the_cheapest_safe_price_to_a_lone_customer(s_max_kva):
+    """One customer's load is so far from Gaussian that a Gaussian guess rules out safe prices."""
+    feeder = Feeder(parent=[-1], r_ohm=0.001, x_ohm=0.001, s_max_kva=s_max_kva, nominal_kv=0.4)
+    target_kw = 20 * np.array([0, 0.15, 0.93, 1, 0.25, 0])
+    scenario = Scenario(feeder=feeder, size=[1], targets_kw=[target_kw], power_factor=1.0)
+    env = gym.make("ContsRTP-v0", scenario=scenario)
+    policy = make_policy("con-ts-b", env)
+    population, objective = model_of(scenario).population, model_of(scenario).objective
+    response = population.response(scenario.candidates)
+    net_kw = response[:, None] * population.unit_mean_kw - target_kw[:, None]
+    deviation_kw = np.sqrt(population.variance_kw2(response)[0]) + 1e-12
+    tails = [norm.sf(s_max_kva, side * net_kw, deviation_kw).mean(axis=0) for side in (1, -1)]
+    safe = np.max(tails, axis=(0, 1)) <= 0.005
+
+    for seed, theta in enumerate(scenario.candidates):
+        policy.belief.sample = lambda rng, theta=theta: theta[None]
+        policy.act(start(env, policy, seed))
+        least = objective.expected(theta[None], target_kw[None])[0, safe].min(initial=np.inf)
+        assert policy.decision.feasible == safe.any()
+        assert policy.decision.lower_bound <= least * (1 + 1e-5)
+        assert not safe.any() or policy.decision.cost == pytest.approx(least, rel=1e-5)
