@@ -1,6 +1,8 @@
 """A feeder from a table with one row for each line."""
 
+import difflib
 import math
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -36,6 +38,7 @@ _NUMBERS = {
 }
 _UNITS = ("ohm", "ohms", "kva", "kw", "a", "")  # The last is a dash.
 _RATINGS = ("s_max_kva", "ampacity_a")
+_LIKE_A_LOAD = re.compile(r".*(load(?!ing)|demand).*|[pq][dl]?|[pq]?[dl]?[km]?(w|var)")
 
 
 def find_feeder_header(rows: Sequence[Row]) -> tuple[Row, int] | None:
@@ -102,6 +105,12 @@ def _columns(table: Table) -> dict[str, int]:
         raise InputError(
             f"{table.place} has no column {' and no column '.join(missing)}; its headings are "
             f"{listed(map(quoted, table.header))}. Add or rename a column, minding its unit"
+        )
+    unused = [name for at, name in enumerate(table.header) if at not in columns.values()]
+    if loads := [quoted(name) for name in unused if _LIKE_A_LOAD.fullmatch(key(name))]:
+        note(
+            table.place,
+            f"{listed(loads)} is not read; give demand as load_kw and load_kvar, in those units",
         )
     return columns
 
@@ -171,9 +180,11 @@ def _grow(
         if len(roots) != 1 and branches:
             unfed = listed(f"{quoted(bus)} ({starts[bus]})" for bus in roots)
             cause = f"no line feeds the buses {unfed}" if roots else "a line feeds every bus"
-            roots = (roots or [branches[0].start])[:1]
+            slips = _slips(roots, fed)
+            hints = "".join(f" ({quoted(bus)} may be {quoted(slips[bus])})" for bus in slips)
+            roots = ([bus for bus in roots if bus not in slips] or roots or [branches[0].start])[:1]
             problems.append(
-                f"{cause}, so the substation is unclear; correct the bus names, or name the "
+                f"{cause}, so the substation is unclear; correct the bus names{hints}, or name the "
                 f"substation, as in {option('substation', roots[0])}"
             )
     else:
@@ -191,3 +202,10 @@ def _grow(
         lines = listed(f"{b.label} ({quoted(b.start)}-{quoted(b.end)})" for b in cut_off)
         problems.append(f"no path leads from the substation to {lines}; add the missing line")
     return forest, problems + forest.loops("remove one of these lines")
+
+
+def _slips(unfed: list[NodeId], fed: set[NodeId]) -> dict[NodeId, str]:
+    """For the first few unfed buses, a fed one that is spelt nearly the same, if there is one."""
+    names = sorted(map(str, fed))
+    nearest = {bus: difflib.get_close_matches(str(bus), names, 1, 0.8) for bus in unfed[:3]}
+    return {bus: found[0] for bus, found in nearest.items() if found}

@@ -148,6 +148,8 @@ def checked(model: type[_S], name: str, content: object, problems: list[str]) ->
 def _unknown_key(section: str, key: str, known: list[str]) -> str:
     """Suggests the right place for a key that is in the wrong one, or else the right spelling."""
     place = f"[{section}]: " if section else ""
+    if not section and key in ("days", "seeds", "policies", "power_flow"):
+        return f"{key} is a setting of a run; remove it, and give --{key.replace('_', '-')}"
     if homes := list(_homes(key)):
         return f"{place}{key} belongs {' or '.join(homes)}; move it there"
     if not section:  # At the top, the key may be a mistyped table.

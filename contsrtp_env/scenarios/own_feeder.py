@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..arrays import FloatArray, finite_array
 from ..errors import InputError, check_count, check_number, raise_problems, unknown_name
 from ..grid.feeder import UNLIMITED_KVA, Feeder
-from ..grid.power_flow import lindistflow
+from ..grid.power_flow import ac_power_flow, lindistflow
 from ..grid.tree import path_sums
 from ..tables.text import PathLike, listed, note, quoted
 from .headroom import choose_sizing
@@ -48,6 +48,8 @@ def from_feeder(
             "Feeder.from_csv"
         )
     _check_fields(fields)
+    if feeder.load_kw.any() and ac_power_flow(feeder, feeder.load_kw, feeder.load_kvar).diverged:
+        note("the feeder", "its own load has no AC solution; check the units and the voltage")
     ratio = check_number("solar_ratio", SOLAR_RATIO if solar_ratio is None else solar_ratio, 0)
     slots = np.shape(finite_array("prices", fields["prices"]))[-1:] if "prices" in fields else ()
     days = _solar_days(solar, *slots)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from ..errors import InputError, unknown_name
 from ..tables.numbers import is_missing, readings
 from ..tables.table import Row, Table, key
-from ..tables.text import listed, option, quoted
+from ..tables.text import listed, note, option, quoted
 from ..tables.timestamps import looks_like_clock, looks_like_date
 
 TYPICAL_YEAR = 2001  # Stands in where a file has no year, or many. It is no leap year.
@@ -18,8 +18,10 @@ _NOT_VALUES = {"", "id", "index", "row", "no", "unnamed0", "year", "month", "day
 _VALUE_HEADINGS = (
     r"ghi(whm2|wm2)?",
     r"(pv|solar|ac|power|generation|output)*(p|kw|w|mw|kwh|wh|value)?",
-    r".*(ghi|pv|solar|power|generation|output|irradiance|electricity|leistung).*|.*(kwh?|wm2)",
+    r".*(ghi|pv|solar|power|generation|output|production|yield|irradiance|electricity|leistung).*"
+    r"|.*(kwh?|wm2)",
 )
+_NOT_SOLAR = re.compile(r"consum|load|demand|usage|import|factor|verbrauch")
 _ROWS_TO_SAMPLE = 2_000
 
 
@@ -105,6 +107,8 @@ def value_column(table: Table, time_columns: set[int], name: str | None) -> int:
     numeric = [c for c in others if _mostly(readings, _sample(table, c, _ROWS_TO_SAMPLE))]
     if any(table.header):
         numeric = [c for c in numeric if key(table.header[c]) not in _NOT_VALUES] or numeric
+    several = len(numeric) > 1
+    numeric = [c for c in numeric if not _NOT_SOLAR.search(key(table.header[c]))] or numeric
     for pattern in _VALUE_HEADINGS:
         if matching := [c for c in numeric if re.fullmatch(pattern, key(table.header[c]))]:
             # "pv_kw" beside "pv_2_kw" is a choice for the user to make.
@@ -112,6 +116,12 @@ def value_column(table: Table, time_columns: set[int], name: str | None) -> int:
             numeric = matching if pattern == _VALUE_HEADINGS[0] else sorted({*matching, *rivals})
             break
     if len(numeric) == 1 or len(others) == 1:
+        if several and not re.fullmatch(_VALUE_HEADINGS[0], key(table.header[numeric[0]])):
+            note(
+                table.place,
+                f"of its columns of numbers, {quoted(table.name(numeric[0]))} is taken as the "
+                f"solar; for another, give {option('column', '...', 'solar-column')}",
+            )
         return (numeric or others)[0]
     if not numeric:
         raise InputError(f"{table.place} has no column of numbers beside its dates; add the values")

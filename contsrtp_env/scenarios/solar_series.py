@@ -39,15 +39,30 @@ def slot_means(readings: Readings, slots: int) -> FloatArray:
     means: FloatArray = np.diff(np.interp(slot_edges_s, edges_s, energy)) * slots / DAY_S
     if step_s > DAY_S / slots:
         note(place, f"a reading lasts {step_s / HOUR_S:g} h, so it fills more than one slot")
+    _check_shape(place, edges_s, levels)
+    return np.maximum(means, 0)
+
+
+def _check_shape(place: str, edges_s: FloatArray, levels: FloatArray) -> None:
+    """Speak up if the days do not look like the sun's."""
     middles_s = (edges_s[:-1] + edges_s[1:]) / 2 % DAY_S
-    noon_h = np.angle(np.diff(energy) @ np.exp(2j * np.pi * middles_s / DAY_S)) * 12 / np.pi % 24
-    if not 9 <= noon_h <= 15:
+    energy, days = levels * np.diff(edges_s), np.ceil((edges_s[-1] - edges_s[0]) / DAY_S)
+    rises, falls = (np.diff(levels) > 0).sum(), (np.diff(levels) < 0).sum()
+    late = levels[middles_s > 21 * HOUR_S]
+    if falls <= days < rises / 3 and len(late) and late.mean() > levels.mean():
+        raise InputError(
+            f"{place}: the values rise all day and stay up at night, as a running total does; "
+            "give the power, or each interval's own energy"
+        )
+    noon_h = np.angle(energy @ np.exp(2j * np.pi * middles_s / DAY_S)) * 12 / np.pi % 24
+    if np.quantile(levels, 0.2) > _DARK_SHARE * levels.max():
+        note(place, "the nights are not dark; check that the column holds solar generation")
+    elif not 9 <= noon_h <= 15:
         note(
             place,
             f"the sun is highest at about {noon_h:.0f}:00; if the stamps are UTC, give the local "
             f"zone, as in {option('timezone', 'America/Chicago')}",
         )
-    return np.maximum(means, 0)
 
 
 def _without_repeats(readings: Readings) -> tuple[FloatArray, FloatArray]:

@@ -15,6 +15,7 @@ from contsrtp_agents.cli import main
 from contsrtp_agents.commands.scenario_options import chosen_scenario
 from contsrtp_agents.study.scoring import Judge
 from contsrtp_env import Feeder, Scenario, load_scenario
+from contsrtp_env.scenarios.presets import PRESETS
 
 LINES = """from,to,r_ohm,x_ohm,s_max_kva,load_kw
 S,007,0.25,0.4,5000,120
@@ -63,6 +64,14 @@ def test_every_line_that_the_example_offers_can_be_used(contsrtp):
     printed = contsrtp("check scenario.toml")
     for expected in ("4 nodes at 12.47 kV", "2,500 kW in all", "21 clusters", "3 candidates"):
         assert expected in printed
+
+
+@pytest.mark.parametrize("preset", [name for name in PRESETS if name.startswith("comed38-")])
+def test_the_example_changes_nothing_in_the_preset_that_is_chosen(contsrtp, preset):
+    contsrtp("init")
+    text = Path("scenario.toml").read_text().replace('# preset = "comed38"', f'preset = "{preset}"')
+    Path("scenario.toml").write_text(text.replace("my study", preset))
+    assert contsrtp("check scenario.toml") == contsrtp(f"check {preset}")
 
 
 def test_check_says_what_it_understood_from_each_kind_of_file(contsrtp):

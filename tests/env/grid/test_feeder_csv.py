@@ -188,3 +188,20 @@ def test_a_chain_of_ten_thousand_nodes_is_read_and_sized(read):
 def test_too_many_lines_are_refused(read):
     with pytest.raises(ContsRTPError, match="limit of 50,000 rows"):
         read(chain(MAX_NODES + 1))
+
+
+@pytest.mark.parametrize("heading", ["Load_MW", "P (kW)", "Q_kvar", "peak demand", "Pd"])
+def test_a_load_column_that_is_not_read_is_reported(read, heading):
+    with pytest.warns(InputWarning, match="is not read; give demand as load_kw"):
+        read(each_line(lambda n, line: f"{line},{n or heading}"))
+
+
+def test_a_mistyped_bus_is_not_offered_as_the_substation(read):
+    with pytest.raises(ContsRTPError, match=r'"Mühl 2" may be "Mühle 2".* substation="Süd"'):
+        read(CLEAN + "Mühl 2,8,1,1,9\n")
+
+
+def test_a_voltage_at_which_the_feeder_cannot_carry_its_own_load_is_reported(read):
+    feeder = read(each_line(lambda n, line: f"{line},{500 * n or 'load_kw'}"), nominal_kv=0.4)
+    with pytest.warns(InputWarning, match="check the units and the voltage"):
+        Scenario.from_feeder(feeder, peak_kw=10)

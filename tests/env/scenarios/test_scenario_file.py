@@ -214,6 +214,7 @@ def test_all_faults_come_at_once_with_those_of_the_files_named(load, tmp_path):
         ('objective = "mymodule:cost"', 'give "tracking" or "peak"'),
         ("slots = 24", "pass the limit of 16,384"),
         ("slots = 1000000000", "give 1 to 96"),
+        ("days = 20", "a setting of a run; remove it, and give --days"),
         ("slots = true", "slots is true"),
         ("prior = [0.5, 0.5]", "each of the 10 candidates"),
         ("candidates = [[1, 2]]", "list 1 has 2 values"),

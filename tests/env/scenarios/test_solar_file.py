@@ -78,7 +78,7 @@ SAVED = {
     "offsets": sun(zone="Asia/Kolkata").to_csv(),
     "title": "Roof, east\nFrom,2024-06-11\nTo,2024-06-13\n\n" + sun().to_csv(),
     "units": rows("time,pv\n,kW\n", "{t},{v}"),
-    "extra columns": rows("id,value,site,time,temp\n", "{t.hour},{v},roof,{t},21.5"),
+    "extra columns": rows("id,value,site,time,sky\n", "{t.hour},{v},roof,{t},clear"),
     "midnight as a date": sun().to_csv().replace(" 00:00:00", ""),
     "newest first": sun()[::-1].to_csv(),
 }
@@ -256,3 +256,21 @@ def test_typical_days_are_equal_groups_by_energy(seed, days, count):
     groups = min(days, count)
     sliced = year[year.sum(axis=1).argsort()].repeat(groups, axis=0).reshape(groups, days, 3)
     np.testing.assert_allclose(typical_days(year, count), sliced.mean(axis=1))
+
+
+@pytest.mark.parametrize(
+    "headings",
+    ["value,temp", "Production,Consumption kW", "Yield,Power Factor", "Roof,Grid import (kWh)"],
+)
+def test_a_meters_other_columns_are_not_taken_for_the_sun_and_the_choice_is_named(read, headings):
+    with pytest.warns(InputWarning, match=f'"{headings.split(",")[0]}" is taken as the solar'):
+        days = read(rows(f"time,{headings}\n", "{t},{v},7"))
+    np.testing.assert_allclose(days, means(sun()), atol=1e-6)
+
+
+def test_values_that_are_not_the_suns_are_reported(read):
+    with pytest.warns(InputWarning, match="the nights are not dark"):
+        read(sun() + 400)
+    for total in (sun().cumsum(), sun().groupby(sun().index.date).cumsum()):
+        with pytest.raises(ContsRTPError, match="running total"):
+            read(total)
