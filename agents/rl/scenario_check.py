@@ -30,11 +30,12 @@ def content_of(scenario: Scenario) -> Content:
 
 def differences(trained: Content, given: Content) -> list[str]:
     """The fields that differ by more than two machines' rounding, with their values if short."""
-    return [
+    changed = [
         f"{name} ({trained[name]} then, {value} now)" if not value.ndim else name
         for name, value in given.items()
         if name in trained and not _same(trained[name], value)
     ]
+    return ["the feeder"] if "feeder.parent" in changed else changed
 
 
 def _fields(frozen: Any, prefix: str) -> dict[str, Any]:

@@ -72,7 +72,7 @@ class TrainedModel:
             raise InputError(
                 f"{self._name} was trained for another scenario ({self.about['scenario']!r}) than "
                 f"this one ({plain.scenario.name!r}): they differ in {', '.join(changed)}; score "
-                "it on its own scenario, or train a model for this one"
+                "it on its own (--scenario), or train a model for this one"
             )
         try:
             algorithm, *wrappers = pickle.loads(self._code)
@@ -145,7 +145,7 @@ def prepare_folder(folder: str | os.PathLike[str], overwrite: bool) -> Path:
 
 
 def _checked_manifest(folder: Path) -> dict[str, Any]:
-    about = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+    about = json.loads((folder / MANIFEST).read_bytes())
     if not isinstance(about, dict) or not {"format_version", "scenario"} <= about.keys():
         raise ValueError(f"{MANIFEST} is not ContsRTP's")
     if about["format_version"] != FORMAT_VERSION:

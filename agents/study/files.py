@@ -1,7 +1,9 @@
 """Writing a file whole or not at all, and tables whose labels stay text."""
 
+import json
 import os
 import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -58,8 +60,21 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 
 def read_table(path: Path, dtypes: dict[str, str]) -> pd.DataFrame:
-    """The table that `write_table` was given, to the last bit."""
-    table = pd.read_csv(path, dtype=dtypes, float_precision="round_trip", encoding="utf-8")
+    """The table that `write_table` was given, to the last bit, even if saved another way since."""
+    with path.open("rb") as file:
+        start = file.read(4096)
+    encoding = json.detect_encoding(start)
+    header, _, rows = start.decode(encoding, "ignore").lstrip().partition("\n")
+    delimiter = max(",;\t", key=header.count)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # An error follows.
+        table = pd.read_csv(
+            path,
+            sep=delimiter,
+            decimal="," if delimiter != "," and re.search(r"\d,\d", rows) else ".",
+            dtype=dtypes,
+            float_precision="round_trip",
+            encoding=encoding,
+        )
     for column in table.columns.intersection(list(LABEL_COLUMNS)):
         labels = {text: str(text).removeprefix("'") for text in table[column].unique()}
         table[column] = table[column].map(labels)

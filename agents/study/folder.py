@@ -67,7 +67,10 @@ class Folder:
 
     def read(self, name: str, kind: type[Record]) -> Record:
         try:
-            return kind.model_validate_json((self.path / name).read_bytes())
+            content = (self.path / name).read_bytes()
+            return kind.model_validate_json(
+                content.decode(json.detect_encoding(content), "replace")
+            )
         except FileNotFoundError:
             raise self.damaged(name, "it is missing") from None
         except ValidationError as error:
@@ -167,7 +170,10 @@ def _differences(found: Manifest, wanted: Manifest) -> Iterator[str]:
     mended = {f"policy {label!r}" for label in found.failures}  # Its author may have mended it.
     for name in there:
         if name in here and there[name] != here[name] and name not in mended:
-            yield f"{name}: {_brief(there[name])} there, {_brief(here[name])} here"
+            if all(str(side[name]).startswith("sha256:") for side in (there, here)):
+                yield f"{name}: another there than here"
+            else:
+                yield f"{name}: {_brief(there[name])} there, {_brief(here[name])} here"
 
 
 def _comparable(manifest: Manifest) -> dict[str, object]:

@@ -126,7 +126,7 @@ class Results:
         try:
             daily = read_table(place.path / DAILY, _DTYPES)
         except (FileNotFoundError, ValueError) as error:
-            raise place.damaged(DAILY, str(error)) from None
+            raise place.damaged(DAILY, str(error).strip()) from None
         if missing := [name for name in _DTYPES if name not in daily]:
             raise place.damaged(DAILY, f"it has no column {missing[0]}")
         if len(daily) != manifest.rows:

@@ -22,6 +22,7 @@ class Score(NamedTuple):
     suboptimal_nodes: int  # Eq. 12.
     risk: float  # The largest probability, over all limits and slots, of breaking one.
     unsafe: bool  # Whether that is above μ.
+    oracle_infeasible: bool  # Whether the oracle found no safe prices, and so only broke least.
     node_regret: FloatArray
     oracle_action: IntArray
 
@@ -68,6 +69,7 @@ class Judge:
             suboptimal_nodes=int((prices != best).sum()),
             risk=risk,
             unsafe=risk > self._mu,
+            oracle_infeasible=not day.best.feasible,
             node_regret=node_regret,
             oracle_action=best,
         )

@@ -101,6 +101,12 @@ class Tally:
             if self.has_failed(label):
                 trace = self._failures[label][1].traceback
                 notes.append((f"{self._account(label)}\n{trace}".rstrip(), RuntimeWarning))
+        if share := results.daily["oracle_infeasible"].mean():
+            text = (
+                f"the oracle found no safe prices on {100 * share:.3g} % of the days, which count "
+                "in every score; the daily column oracle_infeasible marks them"
+            )
+            notes.append((text, UserWarning))
         for text, category in notes:
             warnings.warn(text, category, stacklevel=4)
 

@@ -101,7 +101,7 @@ def deviation(view: View) -> Drawn:
             size = 5 if label == view.lead else 2.5
             right.plot(days.days, days.deviation_kw2, **look, linewidth=0.8, markersize=size)
     right.set(title="Each day with this target", xlabel="Day")
-    right.set_ylim(bottom=0)
+    right.set_ylim(0, 1.05 * right.get_ylim()[1])
     label_in_thousands(right, "Squared deviation ", "kW²")
     right.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     right.legend(

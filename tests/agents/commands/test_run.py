@@ -60,6 +60,7 @@ def test_run_replaces_another_study_only_when_told(capsys, tmp_path):
     assert "days: 16 there, 2 here" in err
     assert command(capsys, *arguments, "--overwrite")[0] == 0
     assert Results.load(folder).policies == ["flat"]
+    assert "Loading the finished study" in command(capsys, *arguments)[1]
 
 
 def test_a_policy_that_raises_is_named_and_the_status_is_not_zero(capsys, tmp_path, monkeypatch):

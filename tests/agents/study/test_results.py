@@ -4,10 +4,11 @@ import shutil
 
 import pandas as pd
 import pytest
+from agent_builders import tight_scenario
 from hypothesis import given, strategies
 from study_builders import SAVED_STUDY, contents, small_study
 
-from contsrtp_agents import Results
+from contsrtp_agents import Results, evaluate
 from contsrtp_agents.study.files import read_table, write_table
 from contsrtp_env.errors import InputError
 
@@ -100,3 +101,27 @@ def test_a_newer_or_damaged_study_is_refused_clearly(name, change, message, tmp_
         path.unlink()
     with pytest.raises(InputError, match=message):
         Results.load(path.parent)
+
+
+@pytest.mark.parametrize(
+    ("sep", "decimal", "encoding"),
+    [(";", ",", "utf-8-sig"), ("\t", ",", "utf-16"), (";", ".", "utf-8"), (",", ".", "utf-8-sig")],
+)
+def test_a_study_whose_files_were_saved_again_opens_the_same(sep, decimal, encoding, tmp_path):
+    folder, daily = (
+        shutil.copytree(SAVED_STUDY, tmp_path / "study"),
+        Results.load(SAVED_STUDY).daily,
+    )
+    text = daily.to_csv(sep=sep, decimal=decimal, index=False, lineterminator="\r\n")
+    (folder / "daily.csv").write_bytes(text.replace("False", "FALSE").encode(encoding))
+    (folder / "run.json").write_text((folder / "run.json").read_text(), encoding=encoding)
+    assert Results.load(folder).daily.equals(daily)
+
+
+def test_days_on_which_the_oracle_has_no_safe_prices_are_marked_for_every_policy():
+    crowded = tight_scenario(size=1.6 * tight_scenario().size)
+    with pytest.warns(UserWarning, match="the oracle found no safe prices on"):
+        daily = evaluate(["oracle", "ts"], crowded, seeds=2, days=10).daily.set_index("policy")
+    flagged = daily.loc["oracle", "infeasible"].to_numpy()
+    assert 0 < flagged.sum() < len(flagged)
+    assert (daily.loc["ts", "oracle_infeasible"].to_numpy() == flagged).all()
