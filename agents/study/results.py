@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
 from contsrtp_env.errors import InputError
@@ -131,10 +132,15 @@ class Results:
             raise place.damaged(DAILY, f"it has no column {missing[0]}")
         if len(daily) != manifest.rows:
             raise place.damaged(DAILY, f"it has {len(daily):,} rows, not {manifest.rows:,}")
+        # The sums would skip a blank without a word.
+        for name in ("oracle_cost", "regret", "risk", "reward"):
+            if len(rows := np.flatnonzero(~np.isfinite(daily[name]))):
+                raise place.damaged(DAILY, f"row {rows[0] + 2} has no number for {name}")
         details = place.read(DETAILS, Details)
         if strangers := set(daily["policy"].unique()) - details.examples.keys():
             raise place.damaged(DAILY, f"the study has no policy {min(strangers)!r}")
-        return cls(daily, manifest, details)
+        extra = [name for name in daily if name not in _DTYPES]
+        return cls(daily[[*_DTYPES, *extra]], manifest, details)
 
 
 def write_tables_of(results: Results, folder: Folder) -> None:

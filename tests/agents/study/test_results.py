@@ -89,6 +89,7 @@ def test_a_study_saved_in_format_1_gives_the_summary_that_was_saved_with_it():
         ("daily.csv", lambda text: text.replace("risk", "rusk"), "no column risk"),
         ("daily.csv", lambda text: text.replace("False", "maybe"), "daily.csv is not as"),
         ("daily.csv", lambda text: text.replace("\nts,", "\nmine,"), "policy 'mine'"),
+        ("daily.csv", lambda text: text.replace(",0.0,0,", ",,0,", 1), "row 2 .* for regret"),
         ("daily.csv", None, "daily.csv is not as"),
         ("details.json", None, "it is missing"),
     ],
