@@ -14,6 +14,8 @@ Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+# Importing PyTorch would pass for a leak, and loky would then replace the process with a warning.
+_NO_RESTARTS = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e15"}
 _ATTEMPTS = 2
 
 
@@ -70,7 +72,10 @@ class Pool:
 def _start() -> Any:
     # Ctrl-C reaches the workers too, but it is for this process to deal with.
     executor = loky.ProcessPoolExecutor(
-        1, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN), env=_ONE_THREAD
+        1,
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+        env=_ONE_THREAD | _NO_RESTARTS,
     )
     executor.submit(_end_with, os.getpid())
     return executor

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from builders import small_scenario
 from study_builders import Dice, contents, small_study
 
 from contsrtp_agents.study import cluster, entrants
+from contsrtp_agents.study.pool import Pool
 from contsrtp_env.errors import InputError
 
 USERS_MODULE = """
@@ -148,3 +150,14 @@ def test_a_scheduler_that_does_not_answer_is_reported(accepts, tmp_path, monkeyp
         with pytest.raises(InputError, match=f"no Dask scheduler answered at {address}"):
             small_study(scheduler=address, out=tmp_path)
     assert contents(tmp_path) == {}
+
+
+def test_a_worker_that_loads_a_large_library_is_not_replaced():
+    def grow():
+        os.large_library = b"x" * 400_000_000
+        time.sleep(1.1)  # loky looks at a worker's memory once a second.
+        return os.getpid()
+
+    with closing(Pool(1)) as pool:
+        pids = dict(pool.unordered(enumerate([grow, os.getpid])))
+    assert pids[0] == pids[1]
