@@ -34,7 +34,11 @@ def against_highs() -> Iterator[Row]:
     yield faster(days, ours.mean(), "HiGHS", peer.mean(), 300)
     medians = duration(np.median(ours)), f"HiGHS: {duration(np.median(peer))}"
     yield Row("The same, median day", *medians, f"{np.median(peer / ours):.0f} × faster", "", None)
-    yield from _quality(fast, exact, finished=peer < HIGHS_SECONDS)
+    finished = peer < HIGHS_SECONDS
+    work = f"The same, mean of the {finished.sum()} that HiGHS finished"
+    row = faster(work, ours[finished].mean(), "HiGHS", peer[finished].mean(), 300)
+    yield row._replace(target="", met=None)
+    yield from _quality(fast, exact, finished)
 
 
 def _quality(fast: list[Decision], exact: list[Decision], finished: np.ndarray) -> Iterator[Row]:
