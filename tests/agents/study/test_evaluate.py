@@ -35,6 +35,7 @@ def plain_loop(name, scenario, seed, days, power_flow, node):
             "day": day,
             **{key: getattr(score, key) for key in score._fields[:5]},
             "infeasible": getattr(policy, "infeasible", False),
+            "oracle_infeasible": score.oracle_infeasible,
             "violations": int(info["cost"]),
             "undervoltages": broken[0].sum(),
             "overvoltages": broken[1].sum(),
@@ -124,9 +125,10 @@ def test_daily_warnings_are_said_once_for_each_policy():
                 warnings.warn(f"odd {self.seed}/{self.day}", ModelMismatchWarning, stacklevel=1)
             return super().act(observation)
 
+    roomy = small_scenario(size=small_scenario().size / 4)  # The oracle then has safe prices.
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
-        results = small_study({"mine": Anxious})
+        results = small_study({"mine": Anxious}, roomy)
     assert [str(warning.message) for warning in heard] == [
         "policy 'mine' warned: RuntimeWarning: overflow",
         "policy 'mine', in 2 of 3 seeds, first: odd 1/0",
