@@ -125,7 +125,7 @@ def test_daily_warnings_are_said_once_for_each_policy():
                 warnings.warn(f"odd {self.seed}/{self.day}", ModelMismatchWarning, stacklevel=1)
             return super().act(observation)
 
-    roomy = small_scenario(size=small_scenario().size / 4)  # The oracle then has safe prices.
+    roomy = small_scenario(size=small_scenario().size / 10)  # The oracle then has safe prices.
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always")
         results = small_study({"mine": Anxious}, roomy)
