@@ -16,20 +16,11 @@ from stable_baselines3 import PPO
 
 from contsrtp_agents import Results, evaluate, rl
 from contsrtp_agents.rl.recipes import RECIPES
-from contsrtp_agents.study.figures.style import FAINT, Look, add_legend, house_style, picture
+from contsrtp_agents.rl.trained_model import MANIFEST
+from contsrtp_agents.study.figures.style import add_legend, house_style, looks, picture
 
 HERE, WORK = Path(__file__).parent, Path("results/rl")
-AGENTS = {
-    "ppo": Look("#d55e00", "v", "-"),
-    "ppo-lagrangian": Look("#0072b2", "o", "-"),
-    "sac": Look("#cc79a7", "P", "-"),
-    "dqn": Look("#332288", "<", "-"),
-}
-REFERENCES = {
-    "con-ts-b": Look("#009e73", "", "--"),
-    "prior": Look("#e69f00", "", "--"),
-    "ts": Look(FAINT, "", ":"),
-}
+AGENTS, REFERENCES = list(RECIPES), ["con-ts-b", "prior", "ts"]
 BANDITS = ["oracle", "con-ts-a", "con-ts-b", "con-ts-c", "ts", "ucb", "prior", "flat"]
 TRAINING_SEEDS = (0, 1, 2)
 LONG_STEPS = 1_500_000  # To see whether Lagrangian PPO is short of days.
@@ -46,7 +37,7 @@ def contsrtp(*arguments: object) -> None:
 
 def trained(agent: str, name: object, *options: object) -> Path:
     folder = WORK / f"{agent}-{name}"
-    if not (folder / "model.json").exists():
+    if not (folder / MANIFEST).exists():
         contsrtp("train", agent, *options, "--checkpoints", CHECKPOINTS, "--out", folder)
     return folder
 
@@ -54,7 +45,7 @@ def trained(agent: str, name: object, *options: object) -> Path:
 def on_the_feeders_reward(name: str) -> Path:
     """PPO without `VecPerNode`: "ppo-plain" has neither the belief nor shared weights."""
     folder, shared = WORK / name, name == "ppo-shared"
-    if not (folder / "model.json").exists():
+    if not (folder / MANIFEST).exists():
         torch.set_num_threads(1)
         began, envs = time.process_time(), rl.NativeVecEnv(n_envs=256, belief=shared, stagger=True)
         settings = RECIPES["ppo"].settings(2048) | {"n_steps": 2, "batch_size": 128}
@@ -70,7 +61,7 @@ def on_the_feeders_reward(name: str) -> Path:
 
 
 def training_of(model: Path) -> dict[str, float]:
-    used = json.loads((model / "model.json").read_text())["training"]
+    used = json.loads((model / MANIFEST).read_text())["training"]
     return {name: used[name] for name in ("simulated_days", "cpu_seconds")}
 
 
@@ -103,17 +94,19 @@ def draw(table: pd.DataFrame) -> bytes:
         "unsafe_days": "Unsafe days a year",
         "violation_days": "Violation days a year",
     }
+    look_of = looks({name: name for name in [*AGENTS, *REFERENCES]})
+    look_of |= {name: look_of[name]._replace(marker="", linestyle="--") for name in REFERENCES}
     with house_style():
         figure = picture(2.6)
         for axes, (score, title) in zip(figure.subplots(1, 3), titles.items(), strict=True):
-            for agent, look in AGENTS.items():
+            for agent in AGENTS:
                 stages = table.loc[agent]
-                axes.plot(stages["simulated_days"], stages[score], **look._asdict())
-            for name, look in REFERENCES.items():
-                axes.axhline(table.loc[name, score], **look._asdict())
+                axes.plot(stages["simulated_days"], stages[score], **look_of[agent]._asdict())
+            for name in REFERENCES:
+                axes.axhline(table.loc[name, score], **look_of[name]._asdict())
             axes.set(title=title, xscale="log", xlabel="Simulated days of training")
             axes.xaxis.set_major_formatter("{x:,.0f}")
-        add_legend(figure, [*AGENTS, *REFERENCES], AGENTS | REFERENCES)
+        add_legend(figure, look_of, look_of)
     return figure.rendered("png", dpi=150)
 
 
