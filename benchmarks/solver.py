@@ -36,8 +36,7 @@ def against_highs() -> Iterator[Row]:
     yield Row("The same, median day", *medians, f"{np.median(peer / ours):.0f} × faster", "", None)
     finished = peer < HIGHS_SECONDS
     work = f"The same, mean of the {finished.sum()} that HiGHS finished"
-    row = faster(work, ours[finished].mean(), "HiGHS", peer[finished].mean(), 300)
-    yield row._replace(target="", met=None)
+    yield faster(work, ours[finished].mean(), "HiGHS", peer[finished].mean())
     yield from _quality(fast, exact, finished)
 
 

@@ -58,7 +58,8 @@ def at_most(work: str, ours: float, peer_name: str, peer: float, most: float) ->
     return Row(work, duration(ours), beside, f"{ratio:.2f} ×", f"≤ {most:g} ×", ratio <= most)
 
 
-def faster(work: str, ours: float, peer_name: str, peer: float, least: float) -> Row:
+def faster(work: str, ours: float, peer_name: str, peer: float, least: float | None = None) -> Row:
     ratio, beside = peer / ours, f"{peer_name}: {duration(peer)}"
     result = f"{ratio:,.{int(ratio < 100)}f} × faster"
-    return Row(work, duration(ours), beside, result, f"≥ {least:,g} ×", ratio >= least)
+    target, met = ("", None) if least is None else (f"≥ {least:,g} ×", ratio >= least)
+    return Row(work, duration(ours), beside, result, target, met)
